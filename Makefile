@@ -1,0 +1,26 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: help demo test lint bench
+help: ## List these targets
+	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 16
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@
+
+demo: $(READY) ## Simulate, calibrate and track a building, then run it live
+	$(BIN)/radiofix demo $(ARGS)
+
+test: $(READY) ## Run the tests (ARGS="-k pcap" picks some)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 $(ARGS)
+
+lint: $(READY) ## Run ruff on all code and mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY) ## Measure every figure into docs/figures.md (ARGS="tracking" picks areas)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench $(ARGS)

@@ -1,0 +1,1 @@
+"""What goes onto each kind of device, as package data."""

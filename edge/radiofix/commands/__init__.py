@@ -1,0 +1,1 @@
+"""The commands of radiofix-edge, one module each."""

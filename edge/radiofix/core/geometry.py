@@ -1,0 +1,110 @@
+"""The floor, its zones and walls, and the nodes on it. Metres and degrees."""
+
+import math
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from radiofix.core.arrays import Array
+
+
+def distance(x0: float, y0: float, x1: float, y1: float) -> float:
+    return math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
+
+
+class Node:
+    """A receiver. Azimuth is anticlockwise from +x, and downtilt is below the horizontal."""
+
+    def __init__(
+        self,
+        id: str,
+        x: float,
+        y: float,
+        z: float,
+        kind: str = "wifi",
+        azimuth: float = 0.0,
+        downtilt: float = 0.0,
+        elements: int = 16,
+    ) -> None:
+        self.id = id
+        self.x = x
+        self.y = y
+        self.z = z
+        self.kind = kind
+        self.azimuth = azimuth
+        self.downtilt = downtilt
+        self.elements = elements
+
+
+class Zone:
+    def __init__(self, id: str, polygon: "Sequence[tuple[float, float]]") -> None:
+        self.id = id
+        self.polygon = polygon
+
+    def contains(self, x: "Array", y: "Array") -> "Array":
+        """Whether a point, or each of an array of points, is inside. A shared edge belongs to one side."""
+        crossings = x * 0
+        x0, y0 = self.polygon[-1]
+        for x1, y1 in self.polygon:
+            if y0 != y1:
+                edge_x = (y - y0) * ((x1 - x0) / (y1 - y0)) + x0
+                crossed = (y >= min(y0, y1)) * (y < max(y0, y1)) * (x < edge_x)
+                crossings = abs(crossings - crossed)
+            x0, y0 = x1, y1
+        return crossings > 0.5
+
+
+class Floor:
+    """Where devices can be. With no zones given, the whole floor is the zone `all`."""
+
+    def __init__(
+        self,
+        bounds: "Sequence[float]",
+        device_height: float = 1.0,
+        zones: "Sequence[Zone]" = (),
+        walls: "Sequence[Sequence[float]]" = (),
+        wall_loss_db: float = 3.0,
+    ) -> None:
+        x0, y0, x1, y1 = bounds
+        self.bounds = (x0, y0, x1, y1)
+        self.width = x1 - x0
+        self.depth = y1 - y0
+        self.centre = ((x0 + x1) / 2, (y0 + y1) / 2)
+        self.device_height = device_height
+        self.zones = list(zones) or [Zone("all", [(x0, y0), (x1, y0), (x1, y1), (x0, y1)])]
+        self.walls = walls
+        self.wall_loss_db = wall_loss_db
+
+    def clamp(self, x: float, y: float) -> "tuple[float, float]":
+        """The nearest point on the floor."""
+        x0, y0, x1, y1 = self.bounds
+        return min(max(x, x0), x1), min(max(y, y0), y1)
+
+    def zone_at(self, x: float, y: float) -> str:
+        """The first zone that holds the point, or an empty string."""
+        _, _, x1, y1 = self.bounds
+        # A point clamped to the far edges still belongs to the zone that ends there.
+        x = x - 0.001 if x == x1 else x
+        y = y - 0.001 if y == y1 else y
+        for zone in self.zones:
+            if zone.contains(x, y):
+                return zone.id
+        return ""
+
+    def walls_between(self, from_x: float, from_y: float, x: "Array", y: "Array") -> "Array":
+        """How many walls the line to a point, or to each of an array of points, crosses."""
+        count = x * 0.0
+        dx, dy = x - from_x, y - from_y
+        for wall in self.walls:
+            ax, ay, bx, by = wall[0] - from_x, wall[1] - from_y, wall[2] - from_x, wall[3] - from_y
+            side = ax * by - ay * bx
+            if abs(side) < 1e-6:
+                continue  # A node mounted on a wall is in front of it.
+            if side < 0:
+                ax, ay, bx, by = bx, by, ax, ay
+            # The wall's far end is left out, so a line through the joint of two walls crosses one.
+            within = (dy * ax - dx * ay >= 0) * (dx * by - dy * bx > 0)
+            beyond = (dy - ay) * (bx - ax) - (dx - ax) * (by - ay) < 0
+            count = count + within * beyond
+        return count

@@ -1,0 +1,13 @@
+"""The two ways in which a command ends badly. Their messages are shown to the user as they are."""
+
+
+class RadiofixError(Exception):
+    """The work could not be done."""
+
+    exit_status = 1
+
+
+class InputError(RadiofixError):
+    """Bad usage or input. The message names the file, the place and the cause."""
+
+    exit_status = 2

@@ -1,0 +1,84 @@
+"""The model file: what calibration learned about a site, as versioned JSON."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field
+
+from radiofix.errors import InputError
+from radiofix.formats.output import open_output, to_json
+from radiofix.formats.people import PeopleModel
+from radiofix.formats.settings import load_settings, setting
+from radiofix.formats.text import StrPath, read_text
+
+FORMAT = "radiofix-model"
+VERSION = 1
+MAX_CHARACTERS = 64_000_000
+MAX_SPOTS = 1500
+
+
+@dataclass(frozen=True)
+class LinkFit:
+    """One link's departure from the radio's formula."""
+
+    node: str
+    tx: str = ""
+    sector: int = -1
+    offset_db: float = setting(0.0, -200, 200)
+    # The radio map, and the map of where the link is heard: one weight for each of the survey's spots.
+    level_weights: tuple[float, ...] = setting((), -1e6, 1e6, most=MAX_SPOTS)
+    hearing_weights: tuple[float, ...] = setting((), -1e6, 1e6, most=MAX_SPOTS)
+
+
+@dataclass(frozen=True)
+class RadioFit:
+    """One kind of radio, as a survey found it. Levels are in dB and lengths in metres."""
+
+    parameters: dict[str, float]
+    # Where each node stood, so that a moved one is noticed.
+    positions: dict[str, tuple[float, float, float]]
+    links: tuple[LinkFit, ...] = setting(most=70000)
+    spots: tuple[tuple[float, float], ...] = setting(most=MAX_SPOTS)
+    # The map's two scales: the spread that each explains, and the distance over which it holds.
+    map_db: tuple[float, float] = setting(low=0, high=100)
+    map_m: tuple[float, float] = setting(low=0.001, high=1e5)
+    shadowing_db: float = setting(low=0.01, high=100)
+    fading_db: float = setting(low=0.01, high=100)
+    # The expected level at which a link is heard half of the time, and how gradual that edge is.
+    hearing_dbm: float = setting(low=-300, high=0)
+    hearing_db: float = setting(low=0.01, high=100)
+
+    def __post_init__(self) -> None:
+        for link in self.links:
+            if {len(link.level_weights), len(link.hearing_weights)} - {0, len(self.spots)}:
+                raise ValueError(f"the weights of node {link.node!r} do not match the spots")
+
+
+@dataclass(frozen=True)
+class Model:
+    site: str = ""
+    radios: dict[str, RadioFit] = field(default_factory=dict)
+    people: PeopleModel | None = None
+
+
+def load_model(path: StrPath | None) -> Model:
+    """The model in a file, or an empty one for None."""
+    if path is None:
+        return Model()
+    try:
+        document = json.loads(read_text(path, MAX_CHARACTERS))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a model file: {error}") from None
+    if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
+        raise InputError(f"{path}: not a model file; `radiofix calibrate` writes one")
+    version = document.pop("version", None)
+    if version != VERSION:
+        raise InputError(
+            f"{path}: version is {version!r}, and this radiofix reads {VERSION}; upgrade radiofix"
+        )
+    return load_settings(Model, document, os.fspath(path))
+
+
+def save_model(model: Model, path: StrPath | None) -> None:
+    parts = {key: value for key, value in asdict(model).items() if value is not None}
+    with open_output(path) as stream:
+        stream.write(to_json({"format": FORMAT, "version": VERSION, **parts}, indent=None) + "\n")

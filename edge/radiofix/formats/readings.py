@@ -1,0 +1,107 @@
+"""Readings and surveys: at this time this node heard this device this strongly."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import IO, Any, NamedTuple
+
+from radiofix.errors import InputError
+from radiofix.formats import cells
+from radiofix.formats.output import TableWriter, tidy
+from radiofix.formats.table import Column, Problems, parse_table, read_table
+from radiofix.formats.text import StrPath, display_name
+
+WEAKEST_DBM = -127.0
+STRONGEST_DBM = -1.0
+_ROWS_TO_JUDGE_SIGN = 50
+
+# Names repeat from row to row, so their parsing is cached.
+_node_name = lru_cache(1024)(cells.name)
+COLUMNS = (
+    Column("time", cells.unix_time),
+    Column("node", _node_name),
+    Column("device", lru_cache(8192)(cells.device_name)),
+    Column("rssi", cells.number),
+    Column("random", cells.flag, False),
+    Column("frequency_mhz", cells.number, 0.0),
+    Column("tx", _node_name, ""),
+    Column("sector", cells.whole_number, -1),
+)
+PLACE = (Column("x", cells.number), Column("y", cells.number))
+
+
+class Reading(NamedTuple):
+    time: float
+    node: str
+    device: str
+    rssi: float
+    random: bool = False
+    frequency_mhz: float = 0.0
+    tx: str = ""
+    sector: int = -1
+
+    @property
+    def link(self) -> tuple[str, str, int]:
+        return (self.node, "" if self.tx == self.node else self.tx, self.sector)
+
+
+def possible_level(rssi: float) -> bool:
+    return WEAKEST_DBM <= rssi <= STRONGEST_DBM
+
+
+def parse_readings(stream: IO[str], name: str, problems: Problems) -> Iterator[Reading]:
+    for _, values in with_possible_levels(parse_table(stream, name, COLUMNS, problems), 3, name, problems):
+        yield Reading._make(values)
+
+
+def read_survey(path: StrPath, problems: Problems) -> Iterator[tuple[Reading, float, float]]:
+    """Each reading, with where the device was."""
+    rows = read_table(path, COLUMNS + PLACE, problems)
+    for _, values in with_possible_levels(rows, 3, display_name(path), problems):
+        yield Reading._make(values[:-2]), values[-2], values[-1]
+
+
+def with_possible_levels(
+    rows: Iterable[tuple[int, list[Any]]], slot: int, name: str, problems: Problems
+) -> Iterator[tuple[int, list[Any]]]:
+    """The rows whose level, at `slot`, a receiver can report. A file of positive levels is an error."""
+    kept = positive = first_positive_line = 0
+    for line, values in rows:
+        level = values[slot]
+        if WEAKEST_DBM <= level <= STRONGEST_DBM:
+            kept += 1
+            yield line, values
+            continue
+        problems.note("impossible levels skipped", f"{name}, line {line}: {level:g} dBm")
+        if level > 0:
+            positive += 1
+            first_positive_line = first_positive_line or line
+            if not kept and positive >= _ROWS_TO_JUDGE_SIGN:
+                break
+    if positive and not kept:
+        raise InputError(
+            f"{name}, line {first_positive_line}: the levels have no minus sign; "
+            "rssi must be in dBm, such as -67, not a percentage or a magnitude"
+        )
+
+
+class ReadingsWriter:
+    """Writes `time,node,device,rssi` and the optional columns that are named."""
+
+    def __init__(self, stream: IO[str], optional: Iterable[str] = ("random", "frequency_mhz")) -> None:
+        self._optional = tuple(optional)
+        self._table = TableWriter(stream, ("time", "node", "device", "rssi", *self._optional))
+
+    def write(self, reading: Reading) -> None:
+        optional = {
+            "random": int(reading.random),
+            "frequency_mhz": tidy(reading.frequency_mhz) or "",
+            "tx": reading.tx,
+            "sector": reading.sector if reading.sector >= 0 else "",
+        }
+        self._table.write(
+            tidy(reading.time, 6),
+            reading.node,
+            reading.device,
+            tidy(reading.rssi, 2),
+            *(optional[column] for column in self._optional),
+        )

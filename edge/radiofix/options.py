@@ -1,0 +1,59 @@
+"""Command-line options that several commands share."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+TRACKERS = ("bayes", "imm", "kalman", "raw")
+
+
+def number(low: float, high: float) -> Callable[[str], float]:
+    """An argparse type for a number in a closed range."""
+
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
+        return value
+
+    return parse
+
+
+def integer(low: int, high: int) -> Callable[[str], int]:
+    """An argparse type for a whole number in a closed range."""
+
+    def parse(text: str) -> int:
+        if not (text.removeprefix("-").isdecimal() and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+        return int(text)
+
+    return parse
+
+
+def add_site(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("site", metavar="SITE", help="the site file")
+
+
+def add_inputs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs",
+        metavar="INPUT",
+        nargs="+",
+        help="a readings file, a capture (NODE=PATH where the site has several nodes), a folder, or -",
+    )
+    parser.add_argument("--secrets", metavar="FILE", help="the site's secrets, for pseudonyms of captures")
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", metavar="MODEL", help="a model from `radiofix calibrate`")
+
+
+def add_tracker(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--tracker", choices=TRACKERS, default="bayes", help="default: %(default)s")
+
+
+def add_output(parser: argparse.ArgumentParser, metavar: str) -> None:
+    parser.add_argument("-o", "--output", metavar=metavar, help="default: standard output")

@@ -1,0 +1,1 @@
+"""Wiring of drivers and core into running programs."""

@@ -1,0 +1,1 @@
+"""Link models fitted to surveys."""

@@ -1,0 +1,1 @@
+"""The commands of radiofix, one module each."""

@@ -1,0 +1,1 @@
+"""Simulated radios, buildings and flights."""
