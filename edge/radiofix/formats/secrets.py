@@ -2,10 +2,15 @@
 
 import logging
 import os
-from dataclasses import asdict, dataclass, field
+import re
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
+from radiofix.core.pseudonyms import DEFAULT_CHANGE_HOUR_UTC, Pseudonyms
 from radiofix.errors import InputError
+from radiofix.formats import cells
 from radiofix.formats.output import open_output
 from radiofix.formats.settings import load_settings, read_toml, setting
 from radiofix.formats.text import StrPath
@@ -14,6 +19,25 @@ log = logging.getLogger(__name__)
 
 VERSION = 1
 FILE_NAME = "secrets.toml"
+MAX_ENROLLED = 200
+_QUIET_LOCAL_HOUR = 4
+
+
+def parse_address(text: str) -> bytes:
+    """An address in any common spelling. The ValueError does not repeat it, since it may be logged."""
+    with suppress(ValueError, cells.Ambiguous):
+        if re.fullmatch(r"([0-9a-f]{2}:){5}[0-9a-f]{2}", spelled := cells.device_name(text)):
+            return bytes.fromhex(spelled.replace(":", ""))
+    raise ValueError("is not a WiFi address: write six pairs of hexadecimal digits, with or without colons")
+
+
+def check_enrolled_name(name: str) -> None:
+    """The name must come back unchanged from a readings file, and must not pass for an address."""
+    with suppress(ValueError, cells.Ambiguous):
+        plain = name.isprintable() and len(name.encode()) <= 64 and cells.device_name(name) == name
+        if plain and not re.fullmatch(r"(\w\w:){5}\w\w", name):
+            return
+    raise ValueError("an enrolled name must be 1 to 64 bytes of plain text, and not an address")
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,15 +50,41 @@ class Secrets:
     page_password: str = ""
     # The name that an owner agreed to -> the device's address.
     enrolled: dict[str, str] = field(default_factory=dict)
+    # When the pseudonyms change. It stands beside the key, since whoever shares the one must share the other.
+    key_change_hour_utc: int = setting(DEFAULT_CHANGE_HOUR_UTC, 0, 23)
 
     def __post_init__(self) -> None:
         digits = self.pseudonym_key.lower()
         if digits and (len(digits) < 32 or len(digits) % 2 or digits.strip("0123456789abcdef")):
             raise ValueError("pseudonym_key must be an even number of hexadecimal digits, 32 or more")
+        if len(self.enrolled) > MAX_ENROLLED:
+            raise ValueError(f"{len(self.enrolled)} enrolled devices are past the limit of {MAX_ENROLLED}")
+        self.enrolled_names()
+
+    def enrolled_names(self) -> dict[bytes, str]:
+        """Each enrolled address, with its name."""
+        names: dict[bytes, str] = {}
+        for name, text in self.enrolled.items():
+            check_enrolled_name(name)
+            try:
+                address = parse_address(text)
+            except ValueError as error:
+                raise ValueError(f"the value of enrolled.{name} {error}") from None
+            if address in names:
+                raise ValueError(f"{names[address]!r} and {name!r} are enrolled with the same address")
+            names[address] = name
+        return names
 
 
 def new_secrets() -> Secrets:
-    return Secrets(VERSION, os.urandom(32).hex(), "radiofix", os.urandom(16).hex(), os.urandom(10).hex())
+    """Fresh secrets, whose pseudonyms change at about 04:00 in this computer's time zone."""
+    return Secrets(
+        pseudonym_key=os.urandom(32).hex(),
+        broker_username="radiofix",
+        broker_password=os.urandom(16).hex(),
+        page_password=os.urandom(10).hex(),
+        key_change_hour_utc=(_QUIET_LOCAL_HOUR - time.localtime().tm_gmtoff // 3600) % 24,
+    )
 
 
 def load_secrets(path: StrPath) -> Secrets:
@@ -65,3 +115,37 @@ def dump_secrets(secrets: Secrets) -> str:
 def save_secrets(secrets: Secrets, path: StrPath) -> None:
     with open_output(path, mode=0o600) as stream:
         stream.write(dump_secrets(secrets))
+
+
+def make_pseudonyms(secrets: Secrets | None) -> Pseudonyms:
+    """Pseudonyms from the site's key, or else from the user's own."""
+    keyed = secrets if secrets and secrets.pseudonym_key else _user_secrets()
+    enrolled = (secrets or keyed).enrolled_names()
+    return Pseudonyms(bytes.fromhex(keyed.pseudonym_key), enrolled, keyed.key_change_hour_utc)
+
+
+def _user_secrets() -> Secrets:
+    config = os.environ.get("XDG_CONFIG_HOME") or os.environ.get("APPDATA") or Path.home() / ".config"
+    path = Path(config, "radiofix", FILE_NAME)
+    if not path.exists():
+        try:
+            _create_once(path)
+        except (OSError, InputError):
+            raise InputError(f"{path}: cannot keep a key for pseudonyms here; give --secrets FILE") from None
+    secrets = load_secrets(path)
+    if not secrets.pseudonym_key:
+        raise InputError(f"{path}: pseudonym_key is missing; delete the file to have a new key made")
+    return secrets
+
+
+def _create_once(path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+    draft = path.with_name(f".{os.urandom(6).hex()}.part")
+    save_secrets(replace(new_secrets(), broker_username="", broker_password="", page_password=""), draft)
+    try:
+        os.link(draft, path)  # Of several commands that start at once, one makes the key and all use it.
+    except OSError:
+        if not path.exists():  # This file system has no links.
+            draft.rename(path)
+    finally:
+        draft.unlink(missing_ok=True)
