@@ -1,8 +1,38 @@
 """The site file's `[mmwave]` table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+
+from radiofix.core.geometry import Floor, Node
+from radiofix.core.link_model import LinkModel
+from radiofix.formats.settings import setting
+
+_BUDGET = ("frequency_mhz", "power_dbm", "loss_db", "sigma_db", "sensitivity_dbm")
 
 
 @dataclass(frozen=True)
 class MmwaveSettings:
-    pass
+    frequency_mhz: float = setting(60000.0, 1000, 400000)
+    power_dbm: float = setting(30.0, -30, 80)
+    loss_db: float = setting(30.0, -50, 150)
+    sigma_db: float = setting(2.0, 0.001, 30)
+    sensitivity_dbm: float = setting(-80.0, -200, -20)
+    # The linear array.
+    gain: str = setting("power", choices=("power", "amplitude"))
+    null_depth_db: float | None = setting(None, 3, 120)
+    front_to_back_db: float = setting(20.0, 0, 100)
+    # In its place: a folder of measured patterns, and the gain at the strongest point of any of them.
+    patterns: str = setting("")
+    pattern_peak_dbi: float = setting(15.0, -20, 60)
+
+    def link_model(self, floor: Floor, nodes: Sequence[Node], folder: Path, **fitted: float) -> LinkModel:
+        # A sniffer reads its site without numpy.
+        from radiofix.core.sectors import LinearArray, MeasuredSectors
+        from radiofix.formats.patterns import read_patterns
+
+        budget = {key: getattr(self, key) for key in _BUDGET} | fitted
+        if self.patterns:
+            patterns = read_patterns(folder / self.patterns, self.pattern_peak_dbi)
+            return MeasuredSectors(floor, nodes, patterns, **budget)
+        return LinearArray(floor, nodes, self.gain, self.null_depth_db, self.front_to_back_db, **budget)
