@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     Frame: TypeAlias = tuple[bytes, int, int]
 
 # Link types, as pcap numbers them.
-BARE, RADIOTAP, PPI = 105, 127, 192
+BARE, PRISM, RADIOTAP, PPI = 105, 119, 127, 192
 PROBE_REQUEST = 0x40  # The frame's first byte.
 WEAKEST_DBM, STRONGEST_DBM = -127, -1
 

@@ -52,6 +52,8 @@ class Secrets:
     enrolled: dict[str, str] = field(default_factory=dict)
     # When the pseudonyms change. It stands beside the key, since whoever shares the one must share the other.
     key_change_hour_utc: int = setting(DEFAULT_CHANGE_HOUR_UTC, 0, 23)
+    # Of the WiFi network that the nodes join. `flash` reads it.
+    wifi_password: str = ""
 
     def __post_init__(self) -> None:
         digits = self.pseudonym_key.lower()

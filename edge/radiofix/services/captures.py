@@ -1,11 +1,12 @@
 """Captures to readings. An address goes no further than this module."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from radiofix.core.frames import BARE, HEADER_READERS, FrameParser
+from radiofix.core.frames import BARE, FrameParser
 from radiofix.core.pseudonyms import Pseudonyms
+from radiofix.drivers.link_types import header_reader
 from radiofix.errors import InputError
 from radiofix.formats.pcap import read_packets
 from radiofix.formats.readings import Reading
@@ -16,9 +17,6 @@ from radiofix.formats.text import StrPath
 
 if TYPE_CHECKING:
     from radiofix.core.frames import Frame
-    from radiofix.core.radio_headers import Header
-
-PRISM = 119
 
 
 def site_capture_readings(
@@ -90,11 +88,3 @@ _CAUSES = (
 
 def _refusals(parser: FrameParser) -> tuple[int, ...]:
     return parser.no_level, parser.impossible_level, parser.bad_fcs, parser.malformed, parser.unwanted
-
-
-def header_reader(link_type: int) -> "Callable[[bytes], Header | None] | None":
-    if link_type == PRISM:
-        from radiofix.drivers.scapy_capture import read_prism
-
-        return read_prism
-    return HEADER_READERS.get(link_type)

@@ -2,7 +2,24 @@
 
 from dataclasses import dataclass
 
+from radiofix.core.frames import channel_frequency_mhz
+from radiofix.formats.settings import setting
+
 
 @dataclass(frozen=True)
 class SnifferSettings:
-    pass
+    # With more than one, all nodes hop through them together.
+    channels: tuple[int, ...] = setting((6,), 1, 177, most=64)
+    dwell_s: float = setting(1.0, 0.1, 3600)
+    # An adapter that hears no frame of any kind for this long is reset; 0 for never.
+    deaf_s: float = setting(120.0, 0, 86400)
+    # What a sniffer with no hub keeps of its own readings.
+    keep_days: float = setting(7.0, 0.01, 365)
+    keep_mb: float = setting(256.0, 1, 65536)
+
+    def __post_init__(self) -> None:
+        if not self.channels:
+            raise ValueError("channels must name at least one channel")
+        for channel in self.channels:
+            if not channel_frequency_mhz(channel):
+                raise ValueError(f"channels: there is no WiFi channel {channel}")

@@ -1,0 +1,180 @@
+"""A WiFi adapter as a source of frames: opened in monitor mode, watched, reopened, and put back."""
+
+import errno
+import logging
+import re
+import sys
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from radiofix.core.frames import FrameParser, channel_frequency_mhz
+from radiofix.drivers.adapter import NEEDS_RIGHTS, Adapter, AdapterTrouble
+from radiofix.drivers.link_types import header_reader
+from radiofix.drivers.packet_socket import PacketSocket
+from radiofix.errors import InputError, RadiofixError
+
+if TYPE_CHECKING:
+    from radiofix.core.frames import Frame
+    from radiofix.drivers.scapy_capture import ScapySocket
+
+log = logging.getLogger(__name__)
+
+RETRY_S = 2.0
+_CHECK_EVERY_S = 1.0
+_ERFKILL = getattr(errno, "ERFKILL", -1)
+
+
+class MonitorRadio:
+    """Hears probe requests (if `probes`) and every frame of `transmitters`. It never transmits.
+
+    With `keep_mode`, the interface's mode and channel are someone else's to set. `problem` is empty while
+    the radio listens, and otherwise says what is wrong.
+    """
+
+    def __init__(
+        self,
+        interface: str,
+        channel: int,
+        transmitters: Collection[bytes] = (),
+        *,
+        probes: bool = True,
+        keep_mode: bool = False,
+        use_scapy: bool = False,
+        deaf_s: float = 120.0,
+    ) -> None:
+        if not channel_frequency_mhz(channel):
+            raise InputError(f"there is no WiFi channel {channel}")
+        self._use_scapy = use_scapy or sys.platform != "linux"
+        if not self._use_scapy and not re.fullmatch(r"[!-.0-9;-~]{1,15}", interface):
+            raise InputError(f"{interface!r} cannot be the name of a network interface")
+        self.channel = channel
+        self.parser = FrameParser(also_from=transmitters)
+        self.problem = "not opened yet"
+        self.frames = self.drops = self.reopened = 0
+        # Since any frame at all came in, as of the last `maintain`.
+        self.silent_s = 0.0
+        self._adapter = Adapter(interface)
+        self._transmitters = frozenset(transmitters)
+        self._probes = probes
+        self._keep_mode = keep_mode or sys.platform != "linux"
+        self._deaf_s = deaf_s
+        self._socket: PacketSocket | ScapySocket | None = None
+        self._opened_before = self._deaf = False
+        self._activity: tuple[int, int | None] = (0, None)
+        self._heard_at: float | None = None
+        self._opened_at = self._next_check = -float("inf")
+
+    def open(self) -> None:
+        """Raises AdapterTrouble where trying again may help, and RadiofixError where it cannot."""
+        self._close_socket()
+        name = self._adapter.interface
+        if sys.platform == "linux" and not self._adapter.exists():
+            raise AdapterTrouble(self._adapter.absence())
+        try:
+            if not self._keep_mode:
+                self._adapter.start_monitoring()
+                self._adapter.tune(self.channel)
+            elif sys.platform == "linux" and not self._adapter.is_up():
+                raise AdapterTrouble(f"{name} is down: sudo ip link set {name} up")
+            self._socket = self._open_socket(name)
+        except PermissionError:
+            raise RadiofixError(f"not allowed to listen on {name}: {NEEDS_RIGHTS}") from None
+        except OSError as error:
+            hint = "; run `rfkill unblock wifi`, and set the WiFi country" if error.errno == _ERFKILL else ""
+            raise AdapterTrouble(f"{name}: {error.strerror or error}{hint}") from None
+        self.reopened += self._opened_before
+        self._opened_before = True
+        self._activity = (self.frames, self._adapter.received_frames())
+        if not self._deaf:
+            self.problem = ""
+
+    def _open_socket(self, name: str) -> "PacketSocket | ScapySocket":
+        if self._use_scapy:
+            from radiofix.drivers.scapy_capture import ScapySocket
+
+            return ScapySocket(name)
+        return PacketSocket(name, self._probes, self._transmitters)
+
+    def read(self, timeout_s: float = 0.0) -> "list[Frame]":
+        """(address, level, MHz) for each frame that waits. A dead radio gives none, and sets `problem`."""
+        source = self._socket
+        if source is None:
+            return []
+        try:
+            packets = source.read(timeout_s)
+        except OSError as error:
+            self._lose(f"{self._adapter.interface} was lost: {error.strerror or error}")
+            return []
+        read_header = header_reader(source.link_type)
+        if not packets or read_header is None:
+            return []
+        self.frames += len(packets)
+        parsed = [self.parser.parse(data, read_header(data), source.whole_frames) for data in packets]
+        return [frame for frame in parsed if frame and (self._probes or frame[0] in self._transmitters)]
+
+    @property
+    def is_open(self) -> bool:
+        return self._socket is not None
+
+    def tune(self, channel: int) -> None:
+        if channel == self.channel:
+            return
+        self.channel = channel
+        if self._socket is not None and not self._keep_mode:
+            try:
+                self._adapter.tune(channel)
+            except AdapterTrouble as trouble:
+                self._lose(f"channel {channel} was refused: {trouble}")
+
+    def maintain(self, monotonic_s: float) -> None:
+        """Opens the radio, and again when it has vanished or gone deaf. That can block for a second or so."""
+        if monotonic_s < self._next_check:
+            return
+        self._next_check = monotonic_s + _CHECK_EVERY_S
+        self._watch_silence(monotonic_s)
+        if self._socket is not None:
+            return
+        was_wrong = self._opened_at > -float("inf")
+        self._opened_at = monotonic_s
+        try:
+            self.open()
+        except AdapterTrouble as trouble:
+            self._next_check = monotonic_s + RETRY_S
+            self._lose(str(trouble))
+        if not self.problem:
+            self._heard_at = monotonic_s
+            log.info("listening on %s%s", self._adapter.interface, " again" if was_wrong else "")
+
+    def _watch_silence(self, now: float) -> None:
+        if self._heard_at is None:
+            self._heard_at = now
+        if self._socket is not None:
+            self.drops += self._socket.take_drops()
+            activity = (self.frames, self._adapter.received_frames())
+            if activity != self._activity and (activity[1] is not None or activity[0] != self._activity[0]):
+                if self._deaf:
+                    log.info("%s hears frames again", self._adapter.interface)
+                self._activity, self._heard_at, self._deaf, self.problem = activity, now, False, ""
+            elif self._deaf_s and now - max(self._heard_at, self._opened_at) >= self._deaf_s:
+                self._deaf = True
+                self._lose(
+                    f"{self._adapter.interface} has heard nothing, not even a beacon, for {self._deaf_s:g} s"
+                )
+        self.silent_s = now - self._heard_at
+
+    def _lose(self, problem: str) -> None:
+        self._close_socket()
+        if problem != self.problem:
+            log.warning("warning: %s", problem)
+        self.problem = problem
+
+    def _close_socket(self) -> None:
+        if self._socket is not None:
+            self._socket.close()
+            self._socket = None
+
+    def close(self) -> None:
+        """Call it even if `open` failed: that may have changed the mode."""
+        self._close_socket()
+        self._adapter.restore()
+        self.problem = "closed"
