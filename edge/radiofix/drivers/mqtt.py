@@ -1,0 +1,122 @@
+"""A connection to an MQTT broker that mends itself, and the topics that radiofix uses."""
+
+import logging
+import os
+import socket
+import ssl
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+from urllib.parse import quote
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+
+from radiofix.errors import InputError
+from radiofix.formats.secrets import Secrets
+from radiofix.formats.sections.hub import Endpoint
+from radiofix.formats.site import Site
+
+log = logging.getLogger(__name__)
+
+_KEEPALIVE_S = 10
+_LONGEST_RETRY_S = 4
+
+
+def topic(site: Site, *levels: str) -> str:
+    """A topic under the site's own. Names are percent-encoded, so that `a/#` stays one plain level."""
+    return "/".join([site.hub.topic_prefix, *(quote(level, safe="") for level in (site.name, *levels))])
+
+
+class MqttLink:
+    """The callbacks run on the connection's own thread.
+
+    Nothing is queued while the broker is away. Nodes keep their data until the hub itself confirms it,
+    which no quality of service can stand in for.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        endpoint: Endpoint,
+        secrets: Secrets | None,
+        subscriptions: Sequence[str],
+        on_message: Callable[[str, bytes], None],
+        on_ready: Callable[[], None],
+        will: tuple[str, str] | None = None,
+    ) -> None:
+        self.connected = False
+        # Why there is no connection, in words for the user.
+        self.problem = ""
+        self._endpoint = endpoint
+        self._subscriptions = subscriptions
+        self._on_ready = on_ready
+        self._closing = False
+        # A random id, since a broker disconnects the first of two clients that share one.
+        client = self._client = paho.Client(CallbackAPIVersion.VERSION2, f"radiofix{os.urandom(7).hex()}")
+        if secrets and secrets.broker_username:
+            client.username_pw_set(secrets.broker_username, secrets.broker_password)
+        if endpoint.tls:
+            client.tls_set_context(_tls_context(site))
+        if will:
+            client.will_set(*will, retain=True)
+        client.reconnect_delay_set(1, _LONGEST_RETRY_S)
+        client.on_connect = self._answered
+        client.on_subscribe = self._subscribed
+        client.on_connect_fail = self._failed
+        client.on_disconnect = self._lost
+        client.on_message = lambda _client, _data, message: on_message(message.topic, message.payload)
+
+    def start(self) -> None:
+        self._client.connect_async(self._endpoint.host, self._endpoint.port, _KEEPALIVE_S)
+        self._client.loop_start()
+
+    def close(self) -> None:
+        self._closing = True
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def publish(self, name: str, payload: bytes | str, retain: bool = False) -> None:
+        if self.connected:
+            self._client.publish(name, payload, retain=retain)
+
+    def _answered(self, client: paho.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if reason.is_failure:
+            self._report(f"refused the connection ({reason}); check the broker's user and password")
+            return
+        connection: Any = client.socket()
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.subscribe([(name, 0) for name in self._subscriptions])
+
+    def _subscribed(self, _client: paho.Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
+        if reasons[0].is_failure:
+            self._report(f"does not allow a subscription to {self._subscriptions[0]}")
+            return
+        if self.problem:
+            log.info("connected to the broker at %s", self._endpoint)
+        self.connected, self.problem = True, ""
+        self._on_ready()
+
+    def _failed(self, _client: paho.Client, _data: Any) -> None:
+        # paho calls this while it handles the exception, and passes nothing on.
+        error = sys.exception()
+        self._report(f"cannot be reached ({getattr(error, 'strerror', None) or error})")
+
+    def _lost(self, *_: Any) -> None:
+        self.connected = False
+        if not self._closing and not self.problem:
+            self._report("closed the connection")
+
+    def _report(self, problem: str) -> None:
+        problem = f"the broker at {self._endpoint} {problem}"
+        if problem != self.problem:
+            self.problem = problem
+            log.warning("warning: %s; trying again", problem)
+
+
+def _tls_context(site: Site) -> ssl.SSLContext:
+    authority = site.path.parent / site.hub.ca_file if site.hub.ca_file else None
+    try:
+        return ssl.create_default_context(cafile=authority)
+    except OSError as error:
+        raise InputError(f"{site.path}: hub.ca_file: {authority}: {error.strerror or error}") from None

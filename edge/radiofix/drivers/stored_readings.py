@@ -1,0 +1,41 @@
+"""Reads a hub's database or a node's spool as readings."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+
+from radiofix.core.messages import is_row, link_of
+from radiofix.drivers.database import open_for_reading
+from radiofix.errors import InputError
+from radiofix.formats.readings import Reading
+from radiofix.formats.table import Problems
+from radiofix.formats.text import StrPath
+
+
+def read_stored_readings(path: StrPath, problems: Problems) -> Iterator[Reading]:
+    """In order of time. Each median comes as often as it was read, which gives the same windows again."""
+    query = "SELECT time_ms, sender, heard FROM windows WHERE heard != '[]' ORDER BY time_ms, sender, rowid"
+    any_read = False
+    try:
+        with closing(open_for_reading(path)) as database:
+            for time_ms, sender, heard in database.execute(query):
+                any_read = True
+                try:
+                    yield from readings_in(time_ms, sender, heard)
+                except (ValueError, TypeError):
+                    problems.note("damaged windows skipped", f"{path}, time {time_ms}")
+    except sqlite3.Error as error:
+        if not any_read:
+            raise InputError(f"{path}: the database cannot be read: {error}") from None
+        problems.note("damaged databases read in part", f"{path}: {error}")
+
+
+def readings_in(time_ms: int, sender: str, heard: str) -> list[Reading]:
+    readings = []
+    for row in json.loads(heard):
+        if not is_row(row):
+            raise ValueError("not a row")
+        node, tx, sector = link_of(row, sender)
+        readings += [Reading(time_ms / 1000, node, row[0], row[2], bool(row[1]), 0.0, tx, sector)] * row[3]
+    return readings
