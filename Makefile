@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: help demo test lint bench
+.PHONY: help demo test lint bench sitl install-check
 help: ## List these targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 16
 
@@ -24,3 +24,9 @@ lint: $(READY) ## Run ruff on all code and mypy on the source
 
 bench: $(READY) ## Measure every figure into docs/figures.md (ARGS="tracking" picks areas)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench $(ARGS)
+
+sitl: $(READY) ## Fly real PX4 in a loopback-only network (RADIOFIX_PX4 names its build folder)
+	unshare -rn sh -c 'ip link set lo up && $(BIN)/pytest tests/hil $(ARGS)'
+
+install-check: $(READY) ## Install a sniffer in a clean Debian root with no network (needs root)
+	$(BIN)/python -m tests.kit.install_check $(ARGS)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from bench.measure import ROOT, Figure, Unavailable
 
-AREAS = ("tracking", "classic", "counting", "capture", "hub", "rfid", "planner", "seeker", "px4", "kit")
+AREAS = ("tracking", "classic", "counting", "capture", "hub", "rfid", "planner", "seeker", "px4")
 PAGE = ROOT / "docs" / "figures.md"
 INTRODUCTION = """# Measured figures
 

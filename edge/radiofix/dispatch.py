@@ -19,6 +19,7 @@ EXTRA_OF_LIBRARY = {
     "amqtt": "hub",
     "llrpkit": "host",
     "matplotlib": "host",
+    "packaging": "host",
     "paho": "wifi",
     "prometheus_client": "hub",
     "pymavlink": "uav",

@@ -32,6 +32,12 @@ class LinkModel:
     shadowing_db = 5.0
     fading_db = 4.0
     device_spread_db = 6.0
+    # How far below its margin's zero a link is still heard now and then.
+    hearing_edge_db = 4.0
+    # Fades are deeper than peaks are high: (spread below − spread above) / their sum.
+    skew = 0.0
+    # Whether the levels were fitted on this site, or are a guess that a tracker should correct.
+    calibrated = False
     # How many independent measurements a position needs.
     min_measurements = 3
 
@@ -70,6 +76,11 @@ class LinkModel:
             (level(x + step, y) - level(x - step, y)) / (2 * step),
             (level(x, y + step) - level(x, y - step)) / (2 * step),
         )
+
+    def tabulate(self, x: "Array", y: "Array") -> "tuple[list[Array], list[Array], Array]":
+        """What a tracker tabulates: each link's level and margin, and how likely a device is to be there."""
+        levels = [self.mean_dbm(link, x, y) for link in self.links]
+        return levels, [self.margin_db(link, x, y) for link in self.links], x * 0.0 + 1.0
 
     def measurement(self, link: "Link") -> "Link":
         """Links with the same result here count as one towards `min_measurements`."""

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
     # The receiving node, the antenna that powered a bistatic read ("" otherwise), the sector (-1 for none).
     Link: TypeAlias = tuple[str, str, int]
+else:
+    Link = tuple
 
 MAX_SAMPLES_PER_LINK = 32
 

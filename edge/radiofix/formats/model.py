@@ -24,6 +24,8 @@ class LinkFit:
     tx: str = ""
     sector: int = -1
     offset_db: float = setting(0.0, -200, 200)
+    # How much faster than the formula this link's level falls, as a share, about RadioFit.pivot_dbm.
+    slope: float = setting(0.0, -10, 10)
     # The radio map, and the map of where the link is heard: one weight for each of the survey's spots.
     level_weights: tuple[float, ...] = setting((), -1e6, 1e6, most=MAX_SPOTS)
     hearing_weights: tuple[float, ...] = setting((), -1e6, 1e6, most=MAX_SPOTS)
@@ -38,14 +40,18 @@ class RadioFit:
     positions: dict[str, tuple[float, float, float]]
     links: tuple[LinkFit, ...] = setting(most=70000)
     spots: tuple[tuple[float, float], ...] = setting(most=MAX_SPOTS)
+    pivot_dbm: float = setting(low=-300, high=100)
+    # How far from the nearest spot the floor still counts as surveyed.
+    reach_m: float = setting(low=0.001, high=1e5)
     # The map's two scales: the spread that each explains, and the distance over which it holds.
     map_db: tuple[float, float] = setting(low=0, high=100)
     map_m: tuple[float, float] = setting(low=0.001, high=1e5)
     shadowing_db: float = setting(low=0.01, high=100)
     fading_db: float = setting(low=0.01, high=100)
+    skew: float = setting(low=-0.9, high=0.9)
     # The expected level at which a link is heard half of the time, and how gradual that edge is.
     hearing_dbm: float = setting(low=-300, high=0)
-    hearing_db: float = setting(low=0.01, high=100)
+    hearing_edge_db: float = setting(low=0.01, high=100)
 
     def __post_init__(self) -> None:
         for link in self.links:

@@ -1,5 +1,6 @@
 """Readings and surveys: at this time this node heard this device this strongly."""
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import IO, Any, NamedTuple
@@ -53,9 +54,12 @@ def parse_readings(stream: IO[str], name: str, problems: Problems) -> Iterator[R
         yield Reading._make(values)
 
 
-def read_survey(path: StrPath, problems: Problems) -> Iterator[tuple[Reading, float, float]]:
-    """Each reading, with where the device was."""
-    rows = read_table(path, COLUMNS + PLACE, problems)
+def read_survey(
+    path: StrPath, problems: Problems, places_optional: bool = False
+) -> Iterator[tuple[Reading, float, float]]:
+    """Each reading, with where the device was. An optional place that is absent is NaN."""
+    place = [column._replace(default=math.nan) if places_optional else column for column in PLACE]
+    rows = read_table(path, [*COLUMNS, *place], problems)
     for _, values in with_possible_levels(rows, 3, display_name(path), problems):
         yield Reading._make(values[:-2]), values[-2], values[-1]
 

@@ -5,7 +5,7 @@ from radiofix.core.windows import Heard, Link, Window
 from radiofix.errors import InputError
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
-from radiofix.services.radios import link_model
+from radiofix.services.radios import check_model, link_model
 
 
 def make_tracker(name: str, site: Site, kind: str, model: Model) -> Tracker:
@@ -26,6 +26,7 @@ class SiteTracker:
         if not site.nodes:
             raise InputError(f"{site.path}: there are no nodes; add them under [[nodes]]")
         model = model or Model()
+        check_model(site, model)
         self.trackers = {kind: make_tracker(tracker, site, kind, model) for kind in site.kinds}
         self._kind_of_link = {link: kind for kind in site.kinds for link in link_model(site, kind).links}
         # Levels that were left out because the site has no such pair of antennas or sector.

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from radiofix.core.link_model import LinkModel
+from radiofix.core.windows import Link
 
-Link = tuple[str, str, int]
 Floats = NDArray[np.float64]
 
 _SHADOWING_WAVES = 48

@@ -1,0 +1,117 @@
+"""Puts one radio's fit together: the formula, each link's corrections and maps, and the noise that is left."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from radiofix.core.link_model import LinkModel
+from radiofix.core.radio_map import covariance
+from radiofix.formats.model import LinkFit, RadioFit
+from radiofix.services.calibration.formula import formula_levels
+from radiofix.services.calibration.hearing import fit_hearing
+from radiofix.services.calibration.process import LinkData, Scales, learn_scales, solve_link
+from radiofix.services.calibration.spots import Floats, Spots
+
+# Levels come in whole decibels, and tomorrow's room is not today's.
+_LEAST_NOISE_DB = 0.7
+# Readings at one spot share their fade, so that more than a few add little.
+_MOST_USEFUL_READINGS = 10
+
+
+class FittedRadio(NamedTuple):
+    fit: RadioFit
+    scales: Scales
+    # Root-mean-square errors at spots left out of the fit.
+    formula_error_db: float
+    map_error_db: float
+    has_map: bool
+
+
+def fit_radio(
+    formula: LinkModel, parameters: dict[str, float], spots: Spots, scales: Scales | None = None
+) -> FittedRadio:
+    """`formula` already has `parameters`. Given `scales` are used in place of learning them."""
+    heard = spots.count > 0
+    formula_dbm = formula_levels(formula, spots)
+    pivot_dbm = round(float(formula_dbm[heard].mean()), 2)
+    fading_db = max(formula.fading_db if spots.fading_db is None else spots.fading_db, _LEAST_NOISE_DB)
+    distances_m = spots.distances_m()
+    noise_db2 = fading_db**2 / spots.count.clip(1, _MOST_USEFUL_READINGS)
+    misfit_db = spots.level_dbm - formula_dbm
+    data = {
+        row: LinkData(
+            distances_m[np.ix_(at, at)],
+            misfit_db[row, at],
+            formula_dbm[row, at] - pivot_dbm,
+            noise_db2[row, at],
+        )
+        for row, at in enumerate(heard)
+        if at.any()
+    }
+    spacing_m = _spacing_m(distances_m)
+    scales = scales or learn_scales(list(data.values()), spacing_m)
+    plain_scales = scales._replace(
+        near_db=0.0, far_db=0.0, nugget_db=math.hypot(*scales[:2], scales.nugget_db)
+    )
+    mapped = {row: solve_link(link, scales) for row, link in data.items()}
+    plain = {row: solve_link(link, plain_scales) for row, link in data.items()}
+    map_error_db = _rms(np.concatenate([each.held_out_db for each in mapped.values()]))
+    formula_error_db = _rms(np.concatenate([each.held_out_db for each in plain.values()]))
+    has_map = map_error_db < formula_error_db
+    solutions = mapped if has_map else plain
+
+    level_weights, expected_dbm = np.zeros(heard.shape), formula_dbm.copy()
+    for row, solution in solutions.items():
+        expected_dbm[row] += solution.offset_db + solution.slope * (formula_dbm[row] - pivot_dbm)
+        level_weights[row, heard[row]] = solution.weights * has_map
+    expected_dbm += level_weights @ covariance(distances_m, scales[0:2], scales[2:4])
+    hearing_dbm, hearing_edge_db, hearing_weights = fit_hearing(spots, expected_dbm, scales)
+
+    errors = np.concatenate([each.held_out_db for each in solutions.values()])
+    shadowing_db2 = max(
+        _rms(errors) ** 2 - float((fading_db**2 / spots.count[heard]).mean()), _LEAST_NOISE_DB**2
+    )
+    third_moment = float((errors**3).mean()) + spots.fading_third_moment
+    skewness = third_moment / (shadowing_db2 + fading_db**2) ** 1.5
+    links = tuple(
+        LinkFit(
+            *spots.links[row],
+            round(float(solution.offset_db), 3),
+            round(float(solution.slope), 4),
+            _stored(level_weights[row]),
+            _stored(hearing_weights[row]),
+        )
+        for row, solution in solutions.items()
+    )
+    fit = RadioFit(
+        parameters=parameters,
+        positions={node.id: (node.x, node.y, node.z) for node in formula.nodes.values()},
+        links=links,
+        spots=tuple((round(float(x), 3), round(float(y), 3)) for x, y in zip(spots.x, spots.y, strict=True)),
+        pivot_dbm=pivot_dbm,
+        reach_m=round(spacing_m, 3),
+        map_db=(scales.near_db, scales.far_db),
+        map_m=(scales.near_m, scales.far_m),
+        shadowing_db=round(math.sqrt(shadowing_db2), 3),
+        fading_db=round(fading_db, 3),
+        # A two-piece normal with spreads σ (1 ± s) has a skewness of about −1.6 s.
+        skew=round(min(max(-skewness / 1.6, -0.4), 0.4), 3),
+        hearing_dbm=round(hearing_dbm, 2),
+        hearing_edge_db=hearing_edge_db,
+    )
+    return FittedRadio(fit, scales, formula_error_db, map_error_db, has_map)
+
+
+def _spacing_m(distances_m: Floats) -> float:
+    """The usual distance to a spot's third-nearest neighbour, which pairs of spots and rows do not shrink."""
+    return max(float(np.median(np.sort(distances_m, axis=1)[:, min(3, len(distances_m) - 1)])), 0.25)
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt((values**2).mean()))
+
+
+def _stored(weights: Floats) -> tuple[float, ...]:
+    rounded = weights.round(5)
+    return tuple(rounded.tolist()) if rounded.any() else ()

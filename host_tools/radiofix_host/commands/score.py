@@ -1,0 +1,51 @@
+"""Compares fixes with true positions.
+
+Each truth row is compared with its device's latest fix at or before it, or with the site's centre if there
+is none yet.
+
+Example:
+  radiofix score site.toml fixes.csv truth.csv --json
+"""
+
+import argparse
+import logging
+
+from radiofix import options
+from radiofix.errors import InputError
+from radiofix.formats.fixes import read_positions
+from radiofix.formats.output import to_json
+from radiofix.formats.site import load_site
+from radiofix.formats.table import Problems
+from radiofix_host.scoring import score_fixes
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_site(parser)
+    parser.add_argument("fixes", metavar="FIXES", help="from `radiofix track`")
+    parser.add_argument("truth", metavar="TRUTH", help="time,device,x,y")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    site = load_site(args.site)
+    problems = Problems()
+    score = score_fixes(
+        site.floor, read_positions(args.fixes, problems), read_positions(args.truth, problems)
+    )
+    if not score.rows:
+        raise InputError(f"{args.truth}: there are no rows to score")
+    problems.warn()
+    if score.rows_without_fix == score.rows:
+        log.warning("warning: no truth row has an earlier fix; do the devices' names and the clocks agree?")
+    if args.json:
+        print(to_json(score._asdict()))
+    else:
+        print(f"truth rows     {score.rows:,} ({score.rows_without_fix:,} before any fix)")
+        print(
+            f"error          mean {score.mean_m:.2f} m, median {score.median_m:.2f} m, 90% {score.p90_m:.2f} m"
+        )
+        print(f"within radius  {score.within_radius:.1%}")
+        print(f"right zone     {score.right_zone:.1%}")
+    return 0
