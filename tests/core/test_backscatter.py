@@ -130,3 +130,12 @@ def test_each_tunable_is_a_keyword_that_moves_the_level():
     for tunable in model.tunables():
         moved = Backscatter(ROOM, nodes, **{tunable.name: tunable.value + tunable.spread})
         assert abs(moved.mean_dbm(model.links[0], x, y) - model.mean_dbm(model.links[0], x, y)) > 1
+
+
+def test_places_that_change_in_place_give_new_levels():
+    model = Backscatter(ROOM, antennas("corner", 30), bistatic=True)
+    link, x, y = model.links[-1], np.array([2.0]), np.array([3.0])
+    before = model.mean_dbm(link, x, y)
+    x += 2
+    fresh = Backscatter(ROOM, antennas("corner", 30), bistatic=True)
+    assert before != model.mean_dbm(link, x, y) == fresh.mean_dbm(link, x, y)

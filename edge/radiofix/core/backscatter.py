@@ -8,7 +8,7 @@ from radiofix.core.patch_antenna import PEAK_GAIN_DBI, PRINTED_BEAMWIDTH_DEG, Pa
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Mapping, Sequence
+    from collections.abc import Callable, Mapping, Sequence
 
     from radiofix.core.arrays import Array
     from radiofix.core.geometry import Floor, Node
@@ -69,24 +69,21 @@ class Backscatter(LinkModel):
         powers = antenna_power_mw or {}
         self._sent_dbm = {n.id: decibels(powers.get(n.id, power_mw) * _POLARISATION_LOSS) for n in nodes}
         self._reflection_db = decibels(_MODULATION_EFFICIENCY * backscatter) + gain_db
+        # An antenna of a bistatic site is part of many links, which callers ask about at the same places.
+        self._memo: "tuple[Array, Array, dict[tuple[str, str], Array]] | None" = None
+        self._bistatic = bistatic
 
     def mean_dbm(self, link: "Link", x: "Array", y: "Array") -> "Array":
-        return self._levels_dbm(link, x, y, True)[1]
+        return self._levels_dbm(link, x, y)[1]
 
     def margin_db(self, link: "Link", x: "Array", y: "Array") -> "Array":
-        at_tag, at_reader = self._levels_dbm(link, x, y, True)
+        at_tag, at_reader = self._levels_dbm(link, x, y)
         # (2.11): the tag must wake, and the reader must hear its answer.
         return np.minimum(at_tag - self.tag_sensitivity_dbm, at_reader - self.sensitivity_dbm)
 
     def gradient(self, link: "Link", x: "Array", y: "Array") -> "tuple[Array, Array]":
-        # The base class takes out the walls of one way only, and a read crosses them twice.
-        def level(at_x: "Array", at_y: "Array") -> "Array":
-            return self._levels_dbm(link, at_x, at_y, False)[1]
-
-        return (
-            (level(x + _STEP_M, y) - level(x - _STEP_M, y)) / (2 * _STEP_M),
-            (level(x, y + _STEP_M) - level(x, y - _STEP_M)) / (2 * _STEP_M),
-        )
+        out, back = self._both_ways("slopes", self._one_way_slopes, link, x, y)
+        return out[0] + back[0], out[1] + back[1]
 
     def measurement(self, link: "Link") -> "Link":
         # (2.12) counts a pair of antennas once, whichever of them powers the tag.
@@ -100,23 +97,51 @@ class Backscatter(LinkModel):
             Tunable("beamwidth_deg", self.beamwidth_deg, 40.0, 20.0, 175.0),
         ]
 
-    def _levels_dbm(self, link: "Link", x: "Array", y: "Array", walls: bool) -> "tuple[Array, Array]":
+    def _levels_dbm(self, link: "Link", x: "Array", y: "Array") -> "tuple[Array, Array]":
         """The power that reaches the tag, and the power that comes back."""
-        receiver, sender = link[0], link[1] or link[0]
-        out_db = self._one_way_db(self.nodes[sender], x, y, walls)
-        back_db = out_db if sender == receiver else self._one_way_db(self.nodes[receiver], x, y, walls)
+        out_db, back_db = self._both_ways("gain", self._one_way_db, link, x, y)
         # (2.10): Pᵢ = ρ P Gᵢ L(dᵢ)
-        at_tag = out_db + self._sent_dbm[sender]
+        at_tag = out_db + self._sent_dbm[link[1] or link[0]]
         # (2.1): Pᵢⱼ = Pᵢ τ μ|Γ|² Gⱼ L(dⱼ)
         return at_tag, at_tag + back_db + self._reflection_db
 
-    def _one_way_db(self, node: "Node", x: "Array", y: "Array", walls: bool) -> "Array":
+    def _both_ways(
+        self,
+        what: str,
+        compute: "Callable[[Node, Array, Array], Array]",
+        link: "Link",
+        x: "Array",
+        y: "Array",
+    ) -> "tuple[Array, Array]":
+        """`compute` for the powering antenna and for the receiving one."""
+        receiver, sender = link[0], link[1] or link[0]
+        known = self._known_at(x, y) if self._bistatic else {}
+        for antenna in (sender, receiver):
+            if (what, antenna) not in known:
+                known[what, antenna] = compute(self.nodes[antenna], x, y)
+        return known[what, sender], known[what, receiver]
+
+    def _known_at(self, x: "Array", y: "Array") -> "dict[tuple[str, str], Array]":
+        memo = self._memo
+        if memo is None or len(x) != len(memo[0]) or np.any(x != memo[0]) or np.any(y != memo[1]):
+            memo = self._memo = (x * 1.0, y * 1.0, {})
+        return memo[2]
+
+    def _one_way_db(self, node: "Node", x: "Array", y: "Array") -> "Array":
+        gain_db = self._in_the_open_db(node, x, y)
+        return gain_db - self.wall_loss_db(node, x, y) if self.floor.walls else gain_db
+
+    def _one_way_slopes(self, node: "Node", x: "Array", y: "Array") -> "tuple[Array, Array]":
+        gain_db, step = self._in_the_open_db, _STEP_M
+        return (
+            (gain_db(node, x + step, y) - gain_db(node, x - step, y)) / (2 * step),
+            (gain_db(node, x, y + step) - gain_db(node, x, y - step)) / (2 * step),
+        )
+
+    def _in_the_open_db(self, node: "Node", x: "Array", y: "Array") -> "Array":
         dx, dy, drop = x - node.x, y - node.y, node.z - self.floor.device_height
         squared_range = np.maximum(dx * dx + dy * dy + drop * drop, _NEAREST_M**2)
         # (2.3): L = (λ / 4π)² / dⁿ, with n = 2 in free space
-        loss_db = np.log10(squared_range) * (5 * self.exponent) + 2 * decibels(
-            4 * math.pi / self.wavelength_m
-        )
-        if walls and self.floor.walls:
-            loss_db = loss_db + self.wall_loss_db(node, x, y)
+        at_1_m_db = 2 * decibels(4 * math.pi / self.wavelength_m)
+        loss_db = np.log10(squared_range) * (5 * self.exponent) + at_1_m_db
         return self._antenna.gain_dbi(node, dx, dy, drop) - loss_db
