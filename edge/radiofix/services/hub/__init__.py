@@ -1,0 +1,1 @@
+"""The hub: nodes' windows in; fixes, counts and the page out."""
