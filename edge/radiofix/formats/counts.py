@@ -1,0 +1,52 @@
+"""Counts of people, and the head counts that they are fitted to and scored against."""
+
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from radiofix.core.counter import Count
+from radiofix.formats import cells
+from radiofix.formats.output import TableWriter, tidy
+from radiofix.formats.table import Column, Problems, read_table
+from radiofix.formats.text import StrPath
+
+MAX_PEOPLE = 1_000_000
+
+
+class Heads(NamedTuple):
+    """A row of people truth or of counts."""
+
+    time: float
+    zone: str
+    people: float
+    low: float = 0.0
+    high: float = 0.0
+
+
+def _people(cell: str) -> float:
+    people = cells.number(cell)
+    if not 0 <= people <= MAX_PEOPLE:
+        raise ValueError(f"is not a number of people from 0 to {MAX_PEOPLE:,}")
+    return people
+
+
+_COLUMNS = (
+    Column("time", cells.unix_time),
+    Column("zone", cells.name),
+    Column("people", _people),
+    Column("low", cells.number, 0.0),
+    Column("high", cells.number, 0.0),
+)
+
+
+def read_heads(path: StrPath, problems: Problems | None = None) -> Iterator[Heads]:
+    """Reads people truth or counts."""
+    for _, values in read_table(path, _COLUMNS, problems):
+        yield Heads._make(values)
+
+
+class CountsWriter:
+    def __init__(self, stream: IO[str]) -> None:
+        self._table = TableWriter(stream, Heads._fields)
+
+    def write(self, count: Count) -> None:
+        self._table.write(count.time, count.zone, tidy(count.people), tidy(count.low), tidy(count.high))
