@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from radiofix.core.geometry import Floor, Node
 from radiofix.core.link_model import LinkModel
@@ -111,4 +112,5 @@ class RfidSettings:
     def link_model(self, floor: Floor, nodes: Sequence[Node], folder: Path, **fitted: float) -> LinkModel:
         from radiofix.core.backscatter import Backscatter  # A sniffer reads its site without numpy.
 
-        return Backscatter(floor, nodes, **({key: getattr(self, key) for key in _RADIO_KEYS} | fitted))
+        keywords: dict[str, Any] = {key: getattr(self, key) for key in _RADIO_KEYS} | fitted
+        return Backscatter(floor, nodes, **keywords)
