@@ -1,0 +1,158 @@
+"""The default policy: keep a belief about the source, map the walls, and go where the search is cheapest.
+
+Each plan picks the one cell with the least cost, which is the route to it plus what is expected to remain.
+A dead end has no cell that borders the unknown, so backing out of it needs no rule of its own.
+"""
+
+from radiofix.core.geometry import distance
+from radiofix.core.seek.policy import ARRIVED, GAVE_UP, SEARCHING, Decision, Observation, Policy
+from radiofix.core.seek.route import Route
+from radiofix.core.seek.source import Estimate, LevelMap
+from radiofix.core.seek.wall_map import MAX_CELLS, WallMap
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+# Through unseen rooms the way to the source is this much longer than the straight line.
+_DETOUR = 2.0
+_TURNING_BACK_M = 12.0
+# While the belief is vague, new ground teaches most: each metre further from take-off is worth this much route.
+_OUTWARD = 0.8
+_VAGUE_M = 12.0
+# A belief with this radius needs no closer look. A looser one is accepted once a look would cost more than this.
+_SETTLED_M = 1.2
+_ANOTHER_LOOK_M = 15.0
+_PLAN_EVERY_S = 3.0
+# A plan is spread over as many steps as it needs, so that no step is slow.
+_CELLS_PER_STEP = 600
+_NEVER = float("inf")
+
+
+class Belief(Policy):
+    def __init__(self, speed_mps: float, keep_off_m: float, standoff_m: float) -> None:
+        self._speed_mps = speed_mps
+        self._keep_off_m = keep_off_m
+        self._standoff_m = standoff_m
+        self._levels = LevelMap()
+        self._estimate: "Estimate | None" = None
+        self._doubt_m = _NEVER
+        self._sweeps = 0
+        self._course = (0.0, 0.0)
+
+    def step(self, seen: Observation) -> Decision:
+        if not self._sweeps or len(self._walls) > MAX_CELLS:
+            self._start_sweep(seen)
+        self._levels.add(seen.samples)
+        self._visited.update(self._walls.around(self._walls.cell(seen.x, seen.y)))
+        if distance(seen.x, seen.y, *self._mapped_at) > 0.7 or seen.time_s >= self._map_due_s:
+            self._walls.update(seen.x, seen.y, seen.scan)
+            self._mapped_at, self._map_due_s = (seen.x, seen.y), seen.time_s + 1.0
+            self._route.check()
+        if self._route.is_over(seen) and self._route.completed and self._ending != SEARCHING:
+            return Decision(status=self._ending)
+        # The next plan starts before this route runs out, so that the vehicle need not stop.
+        early_s = _PLAN_EVERY_S - 1 if self._route.cells_left() < 6 else 0.0
+        if self._planner is None and (seen.time_s >= self._plan_due_s - early_s or self._route.is_over(seen)):
+            self._planner = self._plan(seen)
+        if self._planner is not None and next(self._planner):
+            self._planner = None
+        vx, vy = self._route.velocity(seen, self._speed_mps)
+        if vx or vy:
+            self._course = (vx, vy)
+        return Decision(vx, vy)
+
+    def _start_sweep(self, seen: Observation) -> None:
+        self._sweeps += 1
+        self._origin = self._mapped_at = (seen.x, seen.y)
+        self._walls = WallMap(seen.x, seen.y, self._keep_off_m)
+        self._visited: "set[int]" = set()
+        self._route = Route(self._walls, [], seen)
+        self._planner: "Iterator[bool] | None" = None
+        self._ending = SEARCHING
+        self._map_due_s = self._plan_due_s = seen.time_s
+
+    def _plan(self, seen: Observation) -> "Iterator[bool]":
+        """Yields False after each share of the work, and True once there is a new route."""
+        self._estimate = estimate = self._levels.estimate()
+        least_m = 0.0
+        if estimate:
+            self._doubt_m = estimate.median_m
+            least_m = _DETOUR * _mean_distance_m(estimate.x, estimate.y, estimate)
+            least_m = -_ANOTHER_LOOK_M if estimate.radius_m <= _SETTLED_M else least_m
+        yield False
+        walls = self._walls
+        came_from: "dict[int, int]" = {}
+        best, best_cost, ending = None, _NEVER, SEARCHING
+        closest, closest_m = None, _NEVER
+        for count, (route_m, cell) in enumerate(walls.spread(seen.x, seen.y, came_from)):
+            if count % _CELLS_PER_STEP == _CELLS_PER_STEP - 1:
+                yield False
+            x, y = walls.middle(cell)
+            away_m = distance(x, y, estimate.x, estimate.y) if estimate else route_m
+            if abs(away_m - self._standoff_m) < closest_m and walls.is_roomy(cell):
+                closest, closest_m = cell, abs(away_m - self._standoff_m)
+            if cell not in self._visited and (walls.borders_unknown(cell) or self._worth_a_look(away_m)):
+                cost = route_m + self._remaining_m(x, y, seen)
+                if cost < best_cost:
+                    best, best_cost, ending = cell, cost, SEARCHING
+            if estimate and abs(away_m - self._standoff_m) < 0.3:
+                cost = route_m + self._stopping_cost_m(x, y, estimate)
+                if cost < best_cost:
+                    best, best_cost, ending = cell, cost, ARRIVED
+            if self._least_cost_m(route_m, seen, least_m) > best_cost:
+                break
+        if best is None and self._sweeps == 1:
+            # A door may have been shut, or misjudged from afar, and a source may have been silent. Look once more.
+            self._start_sweep(seen)
+        else:
+            if best is None:
+                best, ending = closest, GAVE_UP
+            self._route = Route(walls, _cells_to(best, came_from), seen, self._route)
+            self._ending, self._plan_due_s = ending, seen.time_s + _PLAN_EVERY_S
+        yield True
+
+    def _worth_a_look(self, away_m: float) -> bool:
+        """Whether levels from this near the estimate would sharpen it."""
+        return self._doubt_m < _VAGUE_M and away_m < max(2.0, self._doubt_m / 2)
+
+    def _outward(self) -> float:
+        return _OUTWARD * min(max(self._doubt_m / _VAGUE_M - 0.5, 0.0), 1.0)
+
+    def _remaining_m(self, x: float, y: float, seen: Observation) -> float:
+        remaining_m = -self._outward() * distance(x, y, *self._origin)
+        if (x - seen.x) * self._course[0] + (y - seen.y) * self._course[1] < 0:
+            # The vaguer the belief, the less of a reason it is to turn round.
+            remaining_m += min(_TURNING_BACK_M, self._doubt_m / 2)
+        if self._estimate:
+            remaining_m += _DETOUR * _mean_distance_m(x, y, self._estimate)
+        return remaining_m
+
+    def _least_cost_m(self, route_m: float, seen: Observation, least_m: float) -> float:
+        """What no cell at the end of so long a route can beat."""
+        return route_m + least_m - self._outward() * (distance(seen.x, seen.y, *self._origin) + route_m)
+
+    def _stopping_cost_m(self, x: float, y: float, estimate: Estimate) -> float:
+        """Stopping is for a place from which the source is probably near, not underneath and not behind a wall."""
+        guesses = estimate.guesses
+        near = [guess for guess in guesses if distance(estimate.x, estimate.y, *guess) < 2.5]
+        share = sum(self._walls.in_sight(x, y, *guess) for guess in near) / len(guesses)
+        off_m = sum(abs(distance(x, y, *guess) - self._standoff_m) for guess in guesses) / len(guesses)
+        if share >= 0.9 and estimate.radius_m <= _SETTLED_M:
+            return 10 * off_m - _ANOTHER_LOOK_M
+        if share >= 0.6 and self._walls.in_sight(x, y, estimate.x, estimate.y):
+            return 10 * off_m + _ANOTHER_LOOK_M * (1.5 - share)
+        return _NEVER
+
+
+def _mean_distance_m(x: float, y: float, estimate: Estimate) -> float:
+    return sum(distance(x, y, gx, gy) for gx, gy in estimate.guesses) / len(estimate.guesses)
+
+
+def _cells_to(cell: "int | None", came_from: "dict[int, int]") -> "list[int]":
+    cells = []
+    while cell is not None:
+        cells.append(cell)
+        cell = came_from.get(cell)
+    cells.reverse()
+    return cells
