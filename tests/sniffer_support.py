@@ -21,7 +21,7 @@ position = [5, 5, 2]
 """
 
 
-def dot11(address=PHONE, first=0x40, second=0, body=bytes([0, len(SSID)]) + SSID):
+def dot11(address=PHONE, first=0x40, second=0, body=b"\0\x13" + SSID):
     return bytes([first, second, 0, 0]) + b"\xff" * 6 + address + b"\xff" * 6 + b"\x10\0" + body
 
 

@@ -13,9 +13,6 @@ class SnifferSettings:
     dwell_s: float = setting(1.0, 0.1, 3600)
     # An adapter that hears no frame of any kind for this long is reset; 0 for never.
     deaf_s: float = setting(120.0, 0, 86400)
-    # What a sniffer with no hub keeps of its own readings.
-    keep_days: float = setting(7.0, 0.01, 365)
-    keep_mb: float = setting(256.0, 1, 65536)
 
     def __post_init__(self) -> None:
         if not self.channels:
