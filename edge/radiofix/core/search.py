@@ -21,11 +21,13 @@ if TYPE_CHECKING:
 SILENT = -1000.0
 
 _MAX_STEPS = 25
+_HOPS_IN_A_RING = 5
 # These are in cells of the coarse grid.
 _START_SPACING = 3
 _LONGEST_STEP = 6.0
 _SETTLED_STEP = 0.003
-_PROBE_STEP = 0.01
+_PROBE_STEP = 0.003
+_HOPS = (1.0, 0.4, 2.5)
 # How many pairs of a device and a cell are scored at once.
 _BLOCK = 200000
 
@@ -90,14 +92,43 @@ class Search:
                 for start, cell in enumerate(self._best_cells(costs[row])):
                     slot = start * count + first + row
                     x[slot], y[slot] = self._x[cell], self._y[cell]
-        x, y, cost = self._descend([np.concatenate((level,) * self._starts) for level in levels], x, y)
-        best_x, best_y, least = x[:count], y[:count], cost[:count]
-        for start in range(1, self._starts):
+        x, y, cost = self._best_descent(levels, x, y, self._starts)
+        heard = sum(np.where(level > SILENT, 1.0, 0.0) for level in levels)
+        for reach in _HOPS:
+            # The cost at the truth is about χ², with a degree of freedom for each link that heard.
+            poor = cost > heard + np.sqrt(heard * 2) * 2 + 2
+            if not np.any(poor):
+                break
+            hop_x, hop_y, hop_cost = self._hop([level[poor] for level in levels], x[poor], y[poor], reach)
+            better = hop_cost < cost[poor]
+            x[poor], y[poor] = np.where(better, hop_x, x[poor]), np.where(better, hop_y, y[poor])
+            cost[poor] = np.minimum(hop_cost, cost[poor])
+        return x, y
+
+    def _hop(
+        self, levels: "list[Array]", x: "Array", y: "Array", reach: float
+    ) -> "tuple[Array, Array, Array]":
+        """Starts again from a ring around each point: a pattern's null is a ridge that no descent crosses."""
+        x0, y0, x1, y1 = self.model.floor.bounds
+        radius = reach * self._cell_m
+        turns = [2 * math.pi * hop / _HOPS_IN_A_RING + reach for hop in range(_HOPS_IN_A_RING)]
+        ring_x = np.concatenate(tuple(x + radius * math.cos(turn) for turn in turns))
+        ring_y = np.concatenate(tuple(y + radius * math.sin(turn) for turn in turns))
+        return self._best_descent(levels, np.clip(ring_x, x0, x1), np.clip(ring_y, y0, y1), len(turns))
+
+    def _best_descent(
+        self, levels: "Sequence[Array]", x: "Array", y: "Array", starts: int
+    ) -> "tuple[Array, Array, Array]":
+        """`x` and `y` hold every device's first start, then every device's second, and so on."""
+        count = len(levels[0])
+        x, y, cost = self._descend([np.concatenate((level,) * starts) for level in levels], x, y)
+        best_x, best_y, least = x[:count] * 1, y[:count] * 1, cost[:count] * 1
+        for start in range(1, starts):
             part = slice(start * count, (start + 1) * count)
             better = cost[part] < least
             best_x, best_y = np.where(better, x[part], best_x), np.where(better, y[part], best_y)
             least = np.minimum(least, cost[part])
-        return best_x, best_y
+        return best_x, best_y, least
 
     def _cell_costs(self, by_link: "Array") -> "Array":
         """−2 ln likelihood: a row for each device and a column for each cell."""
