@@ -11,6 +11,7 @@ import argparse
 import logging
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import IO
 
 from radiofix import options
@@ -23,6 +24,7 @@ from radiofix.formats.readings import Reading, ReadingsWriter
 from radiofix.formats.secrets import find_secrets
 from radiofix.formats.site import Site, load_site
 from radiofix.services.lifecycle import Heartbeat, state_folder, stop_event
+from radiofix.services.radios import check_model
 from radiofix.services.rfid_antennas import reader_addresses, reader_ports
 
 log = logging.getLogger(__name__)
@@ -87,7 +89,11 @@ def run(args: argparse.Namespace) -> int:
 def _fixes_printer(stream: IO[str], site: Site, args: argparse.Namespace) -> Callable[[Window], None]:
     from radiofix.services.tracking import make_tracker
 
-    tracker = make_tracker(args.tracker, site, "rfid", load_model(args.model))
+    model = load_model(args.model)
+    check_model(site, model)
+    # An LLRP report names one antenna, so the silence of bistatic links must not count as evidence.
+    monostatic = replace(site, rfid=replace(site.rfid, bistatic=False))
+    tracker = make_tracker(args.tracker, monostatic, "rfid", model)
     writer = FixesWriter(stream, site.tracking.window_s)
     stream.flush()
 

@@ -33,8 +33,6 @@ class Backscatter(LinkModel):
     The tag's antenna has 0 dBi. `backscatter` is μ|Γ|², and `gain_db` is what calibration adds to it.
     """
 
-    shadowing_db = 4.0
-    fading_db = 2.5
     device_spread_db = 4.0
     min_measurements = 2
 
@@ -60,6 +58,8 @@ class Backscatter(LinkModel):
         if bistatic:
             links += [(rx.id, tx.id, -1) for rx in nodes for tx in nodes if tx is not rx]
         super().__init__(floor, nodes, links, sigma_db, reader_sensitivity_dbm)
+        # Indoors most of the error is multipath, which stays while a tag is still.
+        self.shadowing_db, self.fading_db = 0.85 * sigma_db, 0.53 * sigma_db
         self.tag_sensitivity_dbm = tag_sensitivity_dbm
         self.beamwidth_deg = beamwidth_deg
         self.exponent = exponent

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping
+from operator import attrgetter
 
 from radiofix.core.windows import Window, Windower
 from radiofix.drivers.llrp_capabilities import Inventory
@@ -75,7 +76,7 @@ class RfidHost:
             self._windower.add(own_tick, reading.link, reading.device, reading.rssi)
         self._take_stock(readings)
         if readings and self.on_readings:
-            self.on_readings(sorted(readings))
+            self.on_readings(sorted(readings, key=attrgetter("time")))
         if tick > self._tick:
             self._tick = tick
             self._pass_on(self._windower.close_before(tick), tick)

@@ -16,7 +16,9 @@ LLRP_PORT = 5084
 MAX_READERS = 64
 MAX_REFERENCE_TAGS = 1500
 _FAR = 2e7
-_ADDRESS = re.compile(r"(?:\[(?P<v6>[\w:.%]+)\]|(?P<host>[\w.-]+))(?::(?P<port>\d{1,5}))?", re.ASCII)
+_ADDRESS = re.compile(
+    r"(?:\[(?P<v6>[\w:.%]+)\]|(?P<host>[\w-]{1,63}(?:\.[\w-]{1,63})*\.?))(?::(?P<port>\d{1,5}))?", re.ASCII
+)
 _RADIO_KEYS = (
     "frequency_mhz",
     "power_mw",
@@ -85,6 +87,11 @@ class RfidSettings:
         for prefix in self.epc_prefixes:
             if not re.fullmatch("[0-9a-fA-F]+", prefix):
                 raise ValueError(f"epc_prefixes: {prefix!r} is not hexadecimal digits")
+        for tag in self.reference_tags:
+            try:
+                cells.device_name(tag)
+            except (ValueError, cells.Ambiguous) as error:
+                raise ValueError(f"reference_tags: {tag!r} {error}") from None
         if len(self.reference_places()) < len(self.reference_tags):
             raise ValueError("reference_tags lists one tag in two spellings")
 
