@@ -65,7 +65,7 @@ class MqttLink:
         client.on_subscribe = self._subscribed
         client.on_connect_fail = self._failed
         client.on_disconnect = self._lost
-        client.on_message = lambda _client, _data, message: on_message(message.topic, message.payload)
+        client.on_message = lambda _client, _data, message: on_message(message.topic, bytes(message.payload))
 
     def start(self) -> None:
         self._client.connect_async(self._endpoint.host, self._endpoint.port, _KEEPALIVE_S)

@@ -1,0 +1,71 @@
+"""The hub's view as Prometheus metrics."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+# Name -> the view's key, and the help text.
+_ZONE = {
+    "people": ("people", "People in the zone now"),
+    "people_low": ("low", "Lower end of the 90% interval"),
+    "people_high": ("high", "Upper end of the 90% interval"),
+}
+_NODE = {
+    "up": ("up", "1 if the node is connected and listening"),
+    "last_seen_timestamp_seconds": ("seen", "When its last message came"),
+    "clock_error_seconds": ("clock_error_s", "Its own clock less the hub's"),
+    "frames_per_second": ("frames_per_s", "Frames that it hears"),
+    "spool_windows": ("spool_windows", "Windows that wait on the node"),
+    "spool_dropped_windows": ("spool_dropped", "Windows that it has dropped for lack of room"),
+}
+_GAUGES = {
+    "lag_seconds": ("lag_s", "Age of the end of the last window that was counted"),
+    "tracks": ("tracks", "Devices being tracked"),
+    "database_bytes": ("database_bytes", "Space in use in the database"),
+    "history_settled": ("settled", "0 while late data waits to be counted"),
+}
+_COUNTERS = {
+    "messages": ("messages", "Messages accepted"),
+    "windows_stored": ("windows_stored", "Windows stored"),
+    "repairs": ("repairs", "Replays of history after late data or a restart"),
+}
+_BY_REASON = {
+    "messages_dropped": ("dropped", "Messages dropped"),
+    "windows_dropped": ("dropped_windows", "Windows dropped"),
+}
+
+
+class _ViewCollector(Collector):
+    def __init__(self, view: Callable[[], dict[str, Any]]) -> None:
+        self._view = view
+
+    def collect(self) -> Iterator[Metric]:
+        view = self._view()
+        nodes = [
+            node["status"] | node | {"up": node["online"] and not node["problem"]} for node in view["nodes"]
+        ]
+        for label, table, entries in (("zone", _ZONE, view["zones"]), ("node", _NODE, nodes)):
+            for name, (key, text) in table.items():
+                gauge = GaugeMetricFamily(f"radiofix_{label}_{name}", text, labels=[label])
+                for entry in entries:
+                    if isinstance(entry.get(key), int | float):
+                        gauge.add_metric([entry["id"]], entry[key])
+                yield gauge
+        for family, table in ((GaugeMetricFamily, _GAUGES), (CounterMetricFamily, _COUNTERS)):
+            for name, (key, text) in table.items():
+                yield family(f"radiofix_{name}", text, view["hub"][key])
+        for name, (key, text) in _BY_REASON.items():
+            counter = CounterMetricFamily(f"radiofix_{name}", text, labels=["reason"])
+            for reason, count in view["hub"][key].items():
+                counter.add_metric([reason], count)
+            yield counter
+
+
+def registry_of(view: Callable[[], dict[str, Any]]) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_ViewCollector(view))
+    ProcessCollector(registry=registry)
+    return registry

@@ -1,0 +1,43 @@
+// The hub's API. Addresses are relative, so the page also works under a reverse proxy's prefix.
+
+import { byId } from "./dom.js";
+
+const READ_TIMEOUT_MS = 15000;
+let password = sessionStorage.getItem("password");
+
+// fetch() refuses an address that was resolved against one with a password in it.
+const address = (route) => new URL(`api/v1/${route}`, location.origin + location.pathname);
+
+async function body(response) {
+  const value = await response.json().catch(() => ({}));
+  if (!response.ok) throw new Error(value.error ?? `the hub answered ${response.status}`);
+  return value;
+}
+
+export const get = async (route) => body(await fetch(address(route), { signal: AbortSignal.timeout(READ_TIMEOUT_MS) }));
+
+// Gives null if the user declines to give the password.
+export async function post(route, value = {}) {
+  for (;;) {
+    const headers = { "Content-Type": "application/json" };
+    if (password) headers.Authorization = `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(`:${password}`)))}`;
+    const response = await fetch(address(route), { method: "POST", headers, body: JSON.stringify(value) });
+    if (response.status !== 401) {
+      if (password) sessionStorage.setItem("password", password);
+      return body(response);
+    }
+    password = await askPassword(Boolean(password));
+    if (!password) return null;
+  }
+}
+
+function askPassword(again) {
+  const dialog = byId("ask");
+  byId("ask-why").textContent = `${again ? "That password is wrong. " : ""}A survey changes the hub, so it needs page_password from the site's secrets.toml.`;
+  byId("ask-cancel").onclick = () => dialog.close();
+  byId("password").value = dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => resolve(dialog.returnValue === "ok" ? byId("password").value : null);
+  });
+}

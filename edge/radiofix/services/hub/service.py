@@ -1,0 +1,185 @@
+"""Connects a hub to the world: the broker, serial ports, the page and systemd."""
+
+import asyncio
+import logging
+import socket
+import sqlite3
+import threading
+import time
+from collections.abc import Coroutine, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from aiohttp import web
+
+from radiofix.drivers import database
+from radiofix.drivers.mqtt import MqttLink, topic
+from radiofix.drivers.serial_link import SerialLink
+from radiofix.errors import InputError, RadiofixError
+from radiofix.formats.model import Model
+from radiofix.formats.secrets import Secrets
+from radiofix.formats.sections.hub import Endpoint
+from radiofix.formats.site import Site
+from radiofix.services.hub.access import is_loopback
+from radiofix.services.hub.clock import SiteClock
+from radiofix.services.hub.hub import DATABASE_NAME, Hub
+from radiofix.services.hub.intake import Arrival
+from radiofix.services.hub.outputs import HOME_ASSISTANT_STATUS, Outputs, status_topic
+from radiofix.services.hub.web import Routes
+from radiofix.services.lifecycle import Heartbeat
+
+log = logging.getLogger(__name__)
+
+_IDLE_S = 0.2
+# Nodes close their windows at the same moment. A short wait lets one write to disk serve them all.
+_GATHER_S = 0.03
+_BETWEEN_REPAIR_SLICES_S = 0.02
+
+
+def run_hub(
+    site: Site, model: Model, tracker: str, secrets: Secrets, state: Path, stop: threading.Event
+) -> None:
+    """Runs until `stop` is set."""
+    _check_exposure(site, secrets)
+    try:
+        with ExitStack() as stack:
+            hub = stack.enter_context(closing(Hub(site, model, tracker, secrets, state, SiteClock())))
+            _Service(hub, secrets, stack).run(Heartbeat("hub", state), stop)
+    except sqlite3.Error as error:
+        if database.is_damage(error):
+            database.set_aside(state / DATABASE_NAME, error)  # The next start then succeeds.
+        raise RadiofixError(f"{state / DATABASE_NAME}: {error}") from None
+
+
+def _check_exposure(site: Site, secrets: Secrets) -> None:
+    settings = site.hub
+    if is_loopback(settings.listen):
+        if settings.address and not settings.broker and not is_loopback(settings.address):
+            log.warning('warning: no node can reach %s while hub.listen is not "0.0.0.0"', settings.address)
+        return
+    needed = ["page_password", *([] if settings.broker else ["broker_username", "broker_password"])]
+    if missing := [name for name in needed if not getattr(secrets, name)]:
+        raise InputError(
+            f"to listen on {settings.listen} the hub needs {' and '.join(missing)} "
+            "in the site's secrets.toml, which `radiofix init` writes"
+        )
+
+
+def _listener(host: str, port: int, key: str) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=512, dualstack_ipv6=host == "::")
+    except (OSError, ValueError) as error:
+        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        other = ", or name the broker that runs there in hub.broker" if key == "broker_port" else ""
+        raise RadiofixError(
+            f"cannot listen on {Endpoint(host, port)}: {reason}; change hub.listen or hub.{key}{other}"
+        ) from None
+
+
+@contextmanager
+def _network_thread() -> Iterator[asyncio.AbstractEventLoop]:
+    loop = asyncio.new_event_loop()
+    loop.set_default_executor(ThreadPoolExecutor(3))
+    # A peer's bad manners are not the hub's errors.
+    loop.set_exception_handler(lambda _, context: log.debug("network: %s", context))
+    logging.getLogger("aiohttp.server").addFilter(
+        lambda record: "http_exceptions" not in repr(record.exc_info)
+    )
+    thread = threading.Thread(target=loop.run_forever, name="network", daemon=True)
+    thread.start()
+    try:
+        yield loop
+    finally:
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+
+
+class _Service:
+    def __init__(self, hub: Hub, secrets: Secrets, stack: ExitStack) -> None:
+        site, settings = hub.site, hub.site.hub
+        self._hub = hub
+        self._announce = threading.Event()
+        self._broker = None
+        self._serial = [SerialLink(port, self._from_serial) for port in dict.fromkeys(settings.serial)]
+        self._loop = stack.enter_context(_network_thread())
+        page = stack.enter_context(_listener(settings.listen, settings.port, "port"))
+        local = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.listen, settings.listen)
+        endpoint = settings.node_endpoint() if settings.broker else Endpoint(local, settings.broker_port)
+        if not settings.broker:
+            from radiofix.drivers.broker import EmbeddedBroker  # It is large, and often not needed.
+
+            self._broker = EmbeddedBroker(secrets.broker_username, secrets.broker_password)
+            self._call(self._broker.start(_listener(settings.listen, settings.broker_port, "broker_port")))
+            stack.callback(self._finish, self._broker.close)
+        topics = [f"{topic(site, 'nodes')}/+/up", *([HOME_ASSISTANT_STATUS] * settings.home_assistant)]
+        will = (status_topic(site), "offline")
+        self._link = MqttLink(site, endpoint, secrets, topics, self._from_broker, self._announce.set, will)
+        retain = partial(self._link.publish, retain=True)
+        self._outputs = Outputs(site, list(secrets.enrolled), hub.store.note("topics", []), retain)
+        self._link.start()
+        stack.callback(self._link.close)
+        for link in self._serial:
+            link.start()
+            stack.callback(link.close)
+        stack.callback(retain, *will)
+        application = Routes(hub, self.view).application(secrets.page_password, is_loopback(settings.listen))
+        runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
+        self._call(runner.setup())
+        stack.callback(self._finish, runner.cleanup)
+        self._call(web.SockSite(runner, page).start())
+        host = settings.address if local != settings.listen and settings.address else local
+        log.info("page at http://%s/", Endpoint(host, settings.port))
+
+    def run(self, heartbeat: Heartbeat, stop: threading.Event) -> None:
+        hub, published = self._hub, None
+        while not stop.is_set():
+            if hub.inbox.wait(_BETWEEN_REPAIR_SLICES_S if hub.history.repairing else _IDLE_S):
+                time.sleep(_GATHER_S)
+            hub.work()
+            if self._announce.is_set():
+                self._announce.clear()
+                self._outputs.announce()
+                published = None
+                with suppress(sqlite3.OperationalError), hub.store.transaction():
+                    hub.store.set_note("topics", self._outputs.topics)
+            if hub.view is not published:
+                published = hub.view
+                self._outputs.update(published)
+            online = sum(node["online"] for node in hub.view["nodes"])
+            heartbeat.beat({"nodes_online": online, "hub_connected": self._link.connected, **hub.view["hub"]})
+
+    def view(self) -> dict[str, Any]:
+        """The hub's view, with what the links know."""
+        view = self._hub.view
+        dropped = {"damaged": 0, "wrong_password": 0, **view["hub"]["dropped"]}
+        for link in self._serial:
+            dropped["damaged"] += link.deframer.damaged
+            dropped["oversized"] += link.deframer.oversized
+        for reason, count in self._broker.dropped.items() if self._broker else ():
+            dropped[reason] += count
+        problems = [view["hub"]["problem"], self._link.problem, *(link.problem for link in self._serial)]
+        extra = {"dropped": dropped, "problem": "; ".join(filter(None, problems))}
+        return view | {"hub": view["hub"] | extra | {"broker_connected": self._link.connected}}
+
+    def _from_broker(self, name: str, payload: bytes) -> None:
+        if name == HOME_ASSISTANT_STATUS:
+            if payload == b"online":
+                self._announce.set()
+        elif name.startswith(topic(self._hub.site, "nodes", "")) and name.endswith("/up"):
+            reply = partial(self._link.publish, name.removesuffix("up") + "down")
+            self._hub.inbox.put(Arrival(payload, time.monotonic(), reply, unquote(name.split("/")[-2])))
+
+    def _from_serial(self, link: SerialLink, payload: bytes) -> None:
+        self._hub.inbox.put(Arrival(payload, time.monotonic(), link.send))
+
+    def _call(self, work: Coroutine[Any, Any, None], timeout_s: float | None = None) -> None:
+        asyncio.run_coroutine_threadsafe(work, self._loop).result(timeout_s)
+
+    def _finish(self, closer: Any) -> None:
+        with suppress(TimeoutError):
+            self._call(closer(), 3.0)
