@@ -6,8 +6,9 @@ from urllib.parse import quote
 
 from radiofix.formats.output import TableWriter, open_output, tidy
 from radiofix.formats.readings import ReadingsWriter
-from radiofix.formats.secrets import FILE_NAME, new_secrets, save_secrets
+from radiofix.formats.secrets import FILE_NAME, MAX_ENROLLED, new_secrets, save_secrets
 from radiofix_host.simulation.building import Building
+from radiofix_host.simulation.probe_frames import write_captures
 
 TABLES = ("readings.csv", "survey.csv", "positions.truth.csv", "people.truth.csv")
 
@@ -36,20 +37,18 @@ def write_tables(building: Building, folder: Path, every_s: float = 300.0) -> in
     return written
 
 
-def write_node_captures(building: Building, folder: Path, enrol: int | None = None) -> dict[str, Path]:
-    """Writes captures/NODE.pcap and gives their paths by node. It needs scapy.
+def write_node_captures(building: Building, folder: Path) -> dict[str, Path]:
+    """Writes captures/NODE.pcap and gives their paths by node.
 
-    The secrets beside them enrol the phones that keep their address, or the first `enrol` of them, so that
-    their tracks have the names that the truth has.
+    The secrets beside them enrol the phones that keep their address, so that their tracks have the names
+    that the truth has.
     """
-    from radiofix_host.simulation.probe_frames import write_captures
-
     (folder / "captures").mkdir(exist_ok=True)
     nodes = building.site.nodes_of("wifi")
     paths = {node.id: folder / "captures" / f"{quote(node.id, safe=' ')}.pcap" for node in nodes}
     write_captures(building, paths)
     addresses = building.addresses
-    names = [phone.name for phone in building.phones if not phone.randomises][:enrol]
+    names = [phone.name for phone in building.phones if not phone.randomises][:MAX_ENROLLED]
     save_secrets(
         replace(new_secrets(), enrolled={name: addresses[name] for name in names}), folder / FILE_NAME
     )

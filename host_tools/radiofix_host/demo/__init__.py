@@ -1,0 +1,1 @@
+"""`radiofix demo`: a simulated building, first replayed and then live."""
