@@ -1,0 +1,21 @@
+"""The default tracker, with and without a survey."""
+
+from scene import EXPONENT, FLOOR, NODES, P0_DBM, follow, surveyed, walk
+
+from radiofix.core.bayes import BayesTracker
+from radiofix.core.path_loss import PathLoss
+from radiofix.core.windows import Windower
+
+NEEDS_ULAB = True
+# With numpy the beliefs are 32-bit, and with this ulab they are 64-bit.
+TOLERANCE = 2e-3
+SINGLE_TOLERANCE = 2e-3
+
+
+def run():
+    formula, results = PathLoss(FLOOR, NODES, P0_DBM, EXPONENT), []
+    for model in (formula, surveyed(formula)):
+        fixes, error_m = follow(BayesTracker(model, cells=600), walk(Windower(), 50, 0.6, 3.0))
+        assert error_m < 8, error_m
+        results.append(fixes)
+    return results
