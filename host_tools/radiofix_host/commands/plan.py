@@ -48,7 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--nodes", type=nodes, metavar="N", help="place N; default: as many as the site has"
     )
     how_many.add_argument("--add", type=nodes, metavar="N", help="keep the site's nodes, and place N more")
-    placing.add_argument("--mount", choices=("walls", "anywhere"), help="default: walls")
+    placing.add_argument(
+        "--mount", choices=("walls", "anywhere"), help="default: walls, if all nodes are on walls"
+    )
     placing.add_argument("--seed", type=options.integer(0, 2**32), help="another seed gives another layout")
 
 
@@ -104,6 +106,7 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 
 def _optimize(site: Site, kind: str, model: Model, args: argparse.Namespace) -> tuple[Site, float]:
+    from radiofix_host.planning.mounts import OnWalls
     from radiofix_host.planning.new_site import new_nodes, write_site
     from radiofix_host.planning.optimize import Optimizer
     from radiofix_host.planning.plan import node_table
@@ -117,11 +120,15 @@ def _optimize(site: Site, kind: str, model: Model, args: argparse.Namespace) -> 
         fixed, movable = [], own[:wanted] + new_nodes(site, kind, max(0, wanted - len(own)))
     if not movable:
         raise InputError(f"{site.path}: there is no {kind} node; say how many to place with --nodes")
-    on_walls, fit = args.mount != "anywhere", model.radios.get(kind)
+    own_on_walls = all(map(OnWalls(site.floor, kind).holds, own))
+    on_walls, fit = args.mount == "walls" if args.mount else own_on_walls, model.radios.get(kind)
     optimizer = Optimizer(
         site, fixed, movable, on_walls, fit, args.unknown_power, args.target, args.seed or 0
     )
-    log.info("placing %d for the most floor with a bound under %g m", len(movable), optimizer.target_m)
+    where = "on walls" if on_walls else "anywhere"
+    log.info(
+        "placing %d %s, for the most floor with a bound under %g m", len(movable), where, optimizer.target_m
+    )
     with progress("placing nodes") as show:
         nodes = optimizer.run(show)
     merit = optimizer.merit_of(nodes)
@@ -130,7 +137,7 @@ def _optimize(site: Site, kind: str, model: Model, args: argparse.Namespace) -> 
             f"{site.path}: no layout of {len(nodes)} {kind} nodes locates a device anywhere; "
             f"place more, or check the power and the sensitivity under [{kind}]"
         )
-    if len(nodes) == len(own) and optimizer.merit_of(own) >= merit:
+    if len(nodes) == len(own) and (own_on_walls or not on_walls) and optimizer.merit_of(own) >= merit:
         log.info("no layout that was tried beats the site's own, which is kept")
         nodes = own
     written = write_site(site, kind, nodes, args.optimize)

@@ -57,6 +57,14 @@ def cell_centres(floor: Floor, cell_m: float) -> Grid:
     return Grid(x.ravel(), y.ravel(), (rows, columns))
 
 
+def scattered(floor: Floor, count: int) -> tuple[Floats, Floats]:
+    """Evenly spread places that, unlike a coarse grid, line up with no wall, beam or null."""
+    # A Fibonacci lattice: even steps along one side, and golden-ratio steps along the other.
+    steps = np.arange(count) + 0.5
+    across, up = steps / count, steps * (math.sqrt(5) - 1) / 2 % 1
+    return floor.bounds[0] + across * floor.width, floor.bounds[1] + up * floor.depth
+
+
 def information(model: LinkModel, links: Iterable[Link], x: Floats, y: Floats) -> Floats:
     """Sums over the links that hear each place. Those of different nodes add.
 

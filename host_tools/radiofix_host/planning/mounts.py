@@ -13,6 +13,7 @@ _WIDEST_TURN_DEG = 80.0
 _STEEPEST_ON_A_WALL_DEG = 45.0
 # A node hangs this far off an inner wall, so that the wall stands behind it.
 _STANDOFF_M = 0.05
+_ON_A_WALL_M = 0.5
 
 
 class Anywhere:
@@ -45,7 +46,7 @@ class OnWalls:
         # Each face runs from its start to its end with the open room on its left.
         self._faces = [(*a, *b, 0.0) for a, b in pairwise([(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)])]
         for ax, ay, bx, by in floor.walls:
-            if (ax, ay) != (bx, by):
+            if math.dist((ax, ay), (bx, by)) > _STANDOFF_M:
                 self._faces += [(ax, ay, bx, by, _STANDOFF_M), (bx, by, ax, ay, _STANDOFF_M)]
         self._ends = list(accumulate(math.dist(face[:2], face[2:4]) for face in self._faces))
         self.size = 1 + _ANGLES[kind]
@@ -61,6 +62,15 @@ class OnWalls:
         y = by - back * math.sin(heading) + standoff * math.cos(heading)
         azimuth = math.degrees(heading) + 90 + (2 * turn - 1) * _WIDEST_TURN_DEG
         return _moved(node, *self._floor.clamp(x, y), azimuth, tilt * _STEEPEST_ON_A_WALL_DEG)
+
+    def holds(self, node: Node) -> bool:
+        """Whether the node is on a wall already."""
+        for ax, ay, bx, by, _ in self._faces:
+            dx, dy = bx - ax, by - ay
+            along = min(max(((node.x - ax) * dx + (node.y - ay) * dy) / (dx * dx + dy * dy), 0), 1)
+            if math.dist((node.x, node.y), (ax + along * dx, ay + along * dy)) <= _ON_A_WALL_M:
+                return True
+        return False
 
     def spread(self, index: int, count: int) -> list[float]:
         return [(index + 0.5) / count, 0.5, 0.3][: self.size]

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import differential_evolution
-from scipy.stats import qmc
 
 from radiofix.core.geometry import Node
 from radiofix.core.link_model import LinkModel
 from radiofix.formats.model import RadioFit
 from radiofix.formats.site import Site
 from radiofix.services.radios import formula_model
-from radiofix_host.planning.bound import bound_from, bounds, cell_centres, cell_for, information
+from radiofix_host.planning.bound import bound_from, bounds, cell_centres, cell_for, information, scattered
 from radiofix_host.planning.mounts import Anywhere, OnWalls
 from radiofix_host.planning.plan import DEFAULT_TARGET_M, effort
 from radiofix_host.simulation.channel import Floats
@@ -22,7 +21,6 @@ _MOST_TOGETHER = 6
 _TOGETHER_POPULATION, _TOGETHER_GENERATIONS = 40, 60
 _ALONE_POPULATION, _ALONE_GENERATIONS = 16, 10
 _SWEEPS = 2
-# Scattered places, since a layout could line its nulls up with a grid.
 _PLACES, _PLACES_PER_NODE = 1024, 64
 _CHECK_CELLS = 6400
 
@@ -58,9 +56,7 @@ class Optimizer:
         self._mount = (OnWalls if on_walls else Anywhere)(site.floor, self._kind)
         self._shares = np.array([self._mount.spread(index, len(movable)) for index in range(len(movable))])
         count = max(_PLACES, _PLACES_PER_NODE * (len(fixed) + len(movable)))
-        bounds_m = site.floor.bounds
-        places = qmc.scale(qmc.Halton(2, seed=seed).random(count), bounds_m[:2], bounds_m[2:])
-        self._x, self._y = np.ascontiguousarray(places.T)
+        self._x, self._y = scattered(site.floor, count)
         model = self._model(self._layout())
         effort(model)
         start_m = bounds(model, self._x, self._y, unknown_power).bound_m

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from radiofix_host.drawing import Page, draw_floor, new_figure
+from radiofix_host.drawing import Page, new_figure
 from radiofix_host.planning.bound import strongest_dbm
-from radiofix_host.planning.charts import draw_cdf, draw_errors, draw_map, error_scale
+from radiofix_host.planning.charts import draw_cdf, draw_errors, draw_map, error_scale, name_nodes
 from radiofix_host.planning.plan import Plan, metres, node_table
 
 _MEANING = (
@@ -84,7 +84,7 @@ def _signal_maps(plan: Plan) -> Figure:
     draw_map(
         left, plan.site, plan.grid, strongest, "Strongest level", "dBm", cmap="GnBu", vmin=low, vmax=high
     )
-    draw_floor(left, plan.site)
+    name_nodes(left, plan.site)
     heard = plan.bounds.measurements
     draw_map(
         right,
