@@ -4,6 +4,8 @@ Each randomised address is one burst in one zone, and is never linked to another
 after its period, and nothing from more than `memory_s` before it. Time is whole Unix seconds.
 """
 
+import math
+
 from radiofix.core.geometry import distance
 
 TYPE_CHECKING = False
@@ -21,7 +23,8 @@ if TYPE_CHECKING:
 
 # Rates are measured over these two spans, or over the period if that is longer.
 RECENT_S = 300
-EARLIER_S = 1200
+SMOOTHED_S = 1200
+_CHANCE_SIGMAS = 1.5
 _MARK_EVERY_S = 30
 # Just after a start, one stray burst must not look like a high rate.
 _SHORTEST_SPAN_S = 60
@@ -79,7 +82,7 @@ class Counter:
         self.min_dbm = min_dbm
         self.silence_s = silence_s
         self.calibrated = calibrated
-        self.memory_s = max(presence.memory_s, silence_s) + EARLIER_S + _MARK_EVERY_S
+        self.memory_s = max(presence.memory_s, silence_s) + SMOOTHED_S + _MARK_EVERY_S
         self._window_s = window_s
         self._nodes = {node.id: (index, _zone_near(floor, node)) for index, node in enumerate(nodes)}
         self._watchers = [(zone.id, _watchers(zone, nodes)) for zone in floor.zones]
@@ -172,7 +175,7 @@ class Counter:
             if now_s % _MARK_EVERY_S == 0:
                 for zone, watch in self._watches.items():
                     watch.marks.append(self._mark(zone, now_s))
-                    del watch.marks[: -(EARLIER_S // _MARK_EVERY_S + 1)]
+                    del watch.marks[: -(SMOOTHED_S // _MARK_EVERY_S + 1)]
             if now_s % self.every_s == 0:
                 rows += self._rows(now_s, now_s - self.every_s)
                 self._cut_short = {}
@@ -219,21 +222,22 @@ class Counter:
         tally = self.presence.tally(zone)
         totals = tally.totals(now_s)
 
-        def per_minute(slot: int, span_s: int) -> float:
+        def per_minute(slot: int, span_s: int) -> "tuple[float, float]":
             since_s, before = min(start, self._watches[zone].mark_before(now_s - span_s))
-            return 60 * (totals[slot] - before[slot]) / max(now_s - since_s, _SHORTEST_SPAN_S)
+            minutes = max(now_s - since_s, _SHORTEST_SPAN_S) / 60
+            return (totals[slot] - before[slot]) / minutes, minutes
+
+        def rates(slot: int) -> "tuple[float, float]":
+            recent, minutes = per_minute(slot, RECENT_S)
+            # Smoothing may move a rate only as far as chance could have: σ = √events / minutes.
+            chance = _CHANCE_SIGMAS * math.sqrt(recent * minutes + 0.25) / minutes
+            return recent, min(max(per_minute(slot, SMOOTHED_S)[0], recent - chance), recent + chance)
 
         stable, lasting = (
             (totals[slot] - start[1][slot]) / (now_s - start[0]) if now_s > start[0] else present
             for slot, present in zip((2, 3), tally.present)
         )
-        evidence = (
-            per_minute(0, RECENT_S),
-            per_minute(0, EARLIER_S),
-            lasting,
-            stable,
-            per_minute(1, RECENT_S),
-        )
+        evidence = rates(0) + (lasting, stable) + rates(1)
         people = self.head_count.people(zone, evidence)
         low, high = self.head_count.bounds(people)
         return Count(time, zone, people, low, high, evidence)

@@ -10,10 +10,18 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 # The evidence, in order. Rates are per minute, and the rest are numbers of devices present.
-EVIDENCE = ("recent_bursts", "earlier_bursts", "lasting_addresses", "stable_devices", "stable_scans")
+EVIDENCE = (
+    "recent_bursts",
+    "smoothed_bursts",
+    "lasting_addresses",
+    "stable_devices",
+    "recent_scans",
+    "smoothed_scans",
+)
 # Where the stable devices are a room's own computers, they stay on through a break and are no more
-# numerous in a full house. So the figure may be held within these multiples of what the phones alone say.
-PHONE_LIMITS = (0.7, 2.0)
+# numerous in a full house. So the figure may be held to what the phones alone say: no more than this many
+# spreads below it, and no more than this many times as much.
+PHONE_LIMITS = (1.0, 2.0)
 
 
 def weigh(weights: "Sequence[float]", evidence: "Sequence[float]") -> float:
@@ -47,7 +55,7 @@ class HeadCount:
         people = weigh(self.weights, evidence)
         if self.phone_weights:
             phones = weigh(self.phone_weights, evidence)
-            people = min(max(people, PHONE_LIMITS[0] * phones), PHONE_LIMITS[1] * phones)
+            people = min(max(people, phones - PHONE_LIMITS[0] * spread(phones)), PHONE_LIMITS[1] * phones)
         gain, background = self.zones.get(zone, (1.0, 0.0))
         return max(gain * people - background, 0.0)
 

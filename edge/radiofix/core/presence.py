@@ -2,8 +2,8 @@
 
 A device is *passing* until it has stayed for `stay_s`, and from then on *present*: it counts in its last zone
 until `grace_s` after it was last heard. It is *fixed* while its level has been steady for `fixed_after_s`, or
-for a thousand probes. Time is whole seconds, and every total is an integer, so that a stretch of history
-gives the same result whenever its replay began.
+sooner if it probes a great deal or by the clock. Time is whole seconds and every total is an integer, so
+that a piece of history gives the same result wherever its replay began.
 """
 
 import math
@@ -12,7 +12,6 @@ from collections import OrderedDict
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
 PASSING, PRESENT, FIXED = "passing", "present", "fixed"
 # A device that is silent for this long has left, and starts afresh if it returns.
@@ -20,32 +19,48 @@ FORGET_S = 1800
 # However many probes a device sends within one such slot, they are one scan.
 SCAN_S = 15
 
-# Steadiness is judged on the mean levels of a device's last few stretches, each a sixth of `fixed_after_s`.
+# Steadiness is judged on a device's last few stretches, each a sixth of `fixed_after_s`.
 _STRETCHES = 6
 _DRIFT_DB = 3.0
 _FADING_DB = 4.0
-# A thousand probes an hour is no phone's habit.
-_FIXED_PROBES_PER_S = 1000 / 3600
+# A steady device is fixed sooner once it has sent this many probes, or probed this often by the clock,
+# for each hour of `fixed_after_s`.
+_FIXED_PROBES = 1000
+_FIXED_BEATS = 45
+# Probes closer together than this are one burst.
+_BURST_S = 4
+
+
+class _Stretch:
+    __slots__ = ("beats", "index", "nodes", "probes", "total_dbm", "windows")
+
+    def __init__(self, index: int) -> None:
+        self.index = index
+        self.windows = self.probes = 0
+        self.total_dbm = 0.0
+        # Pauses that were as long as the one before, less half of those that were not.
+        self.beats = 0.0
+        # A bit for each node that was the loudest.
+        self.nodes = 0
 
 
 class Visit:
-    """One address, from when it was first heard. `stretches` exist only once it has stayed."""
+    """One address, from when it was first heard. It has `stretches` only once it has stayed."""
 
-    __slots__ = ("first_s", "fixed", "last_s", "predecessor", "random", "steady", "stretches")
+    __slots__ = ("first_s", "last_s", "pause_s", "predecessor", "random", "steady", "stretches")
 
     def __init__(self, second: int, random: bool) -> None:
         self.first_s = self.last_s = second
         self.random = random
-        self.fixed = False
-        # [index, windows, sum of levels, probes, a bit for each node that was the loudest], oldest first.
-        self.stretches: "list[list[Any]] | None" = None
+        self.pause_s = 0
+        self.stretches: "list[_Stretch]" = []
         # The level and the nodes' bits of a device that is fixed on its own record.
         self.steady: "tuple[float, int] | None" = None
         self.predecessor: "Visit | None" = None
 
     @property
     def kind(self) -> str:
-        return PASSING if self.stretches is None else FIXED if self.fixed else PRESENT
+        return FIXED if self.steady or self.predecessor else PRESENT if self.stretches else PASSING
 
 
 class Tally:
@@ -81,7 +96,7 @@ class Presence:
         # Told of each visit as it is forgotten.
         self.on_leave: "Callable[[Visit], None] | None" = None
         self._stretch_s = max(fixed_after_s // _STRETCHES, 1)
-        self._fixed_probes = fixed_after_s * _FIXED_PROBES_PER_S
+        self._fixed_after_h = fixed_after_s / 3600
         self._forget_s = max(FORGET_S, grace_s)
         self._judged_s = (_STRETCHES + 2) * self._stretch_s
         # Nothing that was heard longer ago than this has any effect.
@@ -128,43 +143,50 @@ class Presence:
         if visit is None:
             visit = Visit(second, random)
             tally.bursts += random
-        new_scan = second // SCAN_S != visit.last_s // SCAN_S or second == visit.first_s
         self._uncount(device, second)
-        visit.last_s = second
-        if visit.stretches is None and second - visit.first_s < self.stay_s:
-            self._keep(self._passing, device, visit)
-            return
-        if visit.stretches is None:
-            visit.stretches = []
+        before_s, visit.last_s = visit.last_s, second
+        if not visit.stretches:
+            if second - visit.first_s < self.stay_s:
+                self._keep(self._passing, device, visit)
+                return
             visit.predecessor = self._predecessor(visit, 1 << node, level)
-        self._record(device, visit, visit.stretches, 1 << node, level, probes)
+        stretch = self._judge(device, visit)
+        stretch.windows += 1
+        stretch.probes += probes
+        stretch.total_dbm += level
+        stretch.nodes |= 1 << node
+        if second - before_s > _BURST_S:
+            stretch.beats += 1 if abs(second - before_s - visit.pause_s) <= 1 else -0.5
+            visit.pause_s = second - before_s
         self._keep(self._staying, device, visit)
-        if not visit.fixed:
-            tally.scans += new_scan and not visit.random
+        if visit.kind == PRESENT:
+            tally.scans += not visit.random and second // SCAN_S != before_s // SCAN_S
             tally.change(visit.random, 1, second)
             self._counted[device] = (visit, tally)
 
-    def _record(
-        self, device: str, visit: Visit, stretches: "list[list[Any]]", bit: int, level: float, probes: int
-    ) -> None:
-        index = visit.last_s // self._stretch_s
-        if not stretches or stretches[-1][0] != index:
-            stretches[:] = [each for each in stretches if each[0] >= index - _STRETCHES - 1]
-            steady = _steady_level(stretches) if stretches else None
-            chatty = len(stretches) > 1 and sum(each[3] for each in stretches) >= self._fixed_probes
-            visit.steady = steady if chatty or len(stretches) >= _STRETCHES else None
-            self._steady.pop(device, None)
-            if visit.steady:
-                self._steady[device] = visit
-            if stretches and not steady:
-                visit.predecessor = None
-            stretches.append([index, 0, 0.0, 0, 0])
-        latest = stretches[-1]
-        latest[1:] = [latest[1] + 1, latest[2] + level, latest[3] + probes, latest[4] | bit]
+    def _judge(self, device: str, visit: Visit) -> _Stretch:
+        """Decides anew, as each stretch begins, whether a device is fixed. Gives the current stretch."""
         before = visit.predecessor
         if before and (before.last_s > visit.first_s or visit.last_s - visit.first_s > self._judged_s):
             visit.predecessor = None
-        visit.fixed = bool(visit.steady or visit.predecessor)
+        index = visit.last_s // self._stretch_s
+        if visit.stretches and visit.stretches[-1].index == index:
+            return visit.stretches[-1]
+        past = [each for each in visit.stretches if each.index >= index - _STRETCHES - 1]
+        steady = _steady_level(past) if past else None
+        if past and not steady:
+            visit.predecessor = None
+        chatty = len(past) > 1 and sum(each.probes for each in past) >= _FIXED_PROBES * self._fixed_after_h
+        lasting = (
+            len(past) >= _STRETCHES or sum(each.beats for each in past) >= _FIXED_BEATS * self._fixed_after_h
+        )
+        # A randomised address that lies still is far more often a phone on a desk than a printer.
+        visit.steady = steady if chatty or (lasting and not visit.random) else None
+        self._steady.pop(device, None)
+        if visit.steady:
+            self._steady[device] = visit
+        visit.stretches = past + [_Stretch(index)]
+        return visit.stretches[-1]
 
     def _predecessor(self, visit: Visit, bit: int, level: float) -> "Visit | None":
         """The fixed device that fell silent as this one appeared in its place.
@@ -198,13 +220,13 @@ class Presence:
             self.on_leave(visit)
 
 
-def _steady_level(stretches: "list[list[Any]]") -> "tuple[float, int] | None":
+def _steady_level(stretches: "list[_Stretch]") -> "tuple[float, int] | None":
     """The mean level and the nodes that were loudest in every stretch, unless the device has moved."""
-    mean = sum(each[2] for each in stretches) / sum(each[1] for each in stretches)
-    nodes = stretches[0][4]
-    for _, windows, total, _, bits in stretches:
-        nodes &= bits
+    mean = sum(each.total_dbm for each in stretches) / sum(each.windows for each in stretches)
+    nodes = stretches[0].nodes
+    for each in stretches:
+        nodes &= each.nodes
         # |stretch's mean − mean| ≤ drift + 2 σ / √n
-        if abs(total / windows - mean) > _DRIFT_DB + 2 * _FADING_DB / math.sqrt(windows):
+        if abs(each.total_dbm / each.windows - mean) > _DRIFT_DB + 2 * _FADING_DB / math.sqrt(each.windows):
             return None
     return (mean, nodes) if nodes else None

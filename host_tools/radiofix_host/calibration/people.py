@@ -39,18 +39,17 @@ log = logging.getLogger(__name__)
 
 PERIOD_S = 300
 MIN_OCCUPIED = 3
-MAX_HEAD_COUNTS = 100_000
+MAX_HEAD_COUNTS = 50_000
 _MOST_FOLDS = 10
 _LEVELS_DBM = (-95.0, -90.0, -85.0, -80.0, -75.0, -70.0, -65.0)
-# Long enough for a room's computers to count while a class has them on.
+# Long enough for a room's computers to count while a class has them on. It lets printers
+# count for as long, so it must be clearly better.
 _WORKING_SPELL_S = 6 * 3600
-# A later shape must cut the error by this share to be taken. Rates come first because they go on rising in a
-# crowd, when the number of machines in a room cannot; and the phones' limits guard against the same thing.
-_SHAPES = (
-    (Shape((*PHONES, "stable_scans"), phone_limits=True), 0.0),
-    (Shape((*PHONES, "stable_scans")), 0.15),
-    (Shape((*PHONES, "stable_devices")), 0.15),
-)
+_SPELL_HANDICAP = 1.15
+_RATES = Shape((*PHONES, "recent_scans", "smoothed_scans"))
+# Rates go on rising in a crowd, when the number of machines in a room cannot, and the phones' limits guard
+# against the same thing. Head counts seldom include such a crowd, so the other shapes must be clearly better.
+_HANDICAPS = {_RATES._replace(phone_limits=True): 1.0, _RATES: 1.15, Shape((*PHONES, "stable_devices")): 1.25}
 
 Truth = dict[tuple[int, str], float]
 
@@ -115,17 +114,13 @@ def fit_people(
         )
     folds, left_out = _folds(samples[0])
 
-    def tried(index: int, shape: Shape) -> tuple[float, int, Shape, Array]:
-        figures = cross_validate(starts[index], shape, samples[index], folds)
-        return float(np.mean(abs(figures - people))), index, shape, figures
+    def error(index: int, shape: Shape) -> float:
+        return float(np.mean(abs(cross_validate(starts[index], shape, samples[index], folds) - people)))
 
-    chosen = None
-    for shape, margin in _SHAPES:
-        best = min((tried(index, shape) for index in range(len(starts))), key=lambda trial: trial[:2])
-        if chosen is None or best[0] < chosen[0] * (1 - margin):
-            chosen = best
-    assert chosen is not None
-    _, index, shape, figures = chosen
+    handicaps = [1.0 if each.fixed_after_s == starts[0].fixed_after_s else _SPELL_HANDICAP for each in starts]
+    index = min(range(len(starts)), key=lambda each: error(each, _RATES) * handicaps[each])
+    shape = min(_HANDICAPS, key=lambda each: error(index, each) * _HANDICAPS[each])
+    figures = cross_validate(starts[index], shape, samples[index], folds)
     model = fit_interval(fit_weights(starts[index], shape, samples[index]), figures, people)
     return PeopleFit(model, samples[index], figures, left_out)
 

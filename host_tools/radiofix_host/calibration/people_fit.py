@@ -11,7 +11,7 @@ from radiofix.core.head_count import EVIDENCE, spread
 from radiofix.formats.people import PeopleModel
 from radiofix.services.counting import head_count_of
 
-PHONES = ("recent_bursts", "earlier_bursts", "lasting_addresses")
+PHONES = ("recent_bursts", "smoothed_bursts", "lasting_addresses")
 # Below this many people a zone is as good as empty.
 FEW = 0.5
 _ROUNDS = 20
@@ -89,7 +89,7 @@ def fit_interval(model: PeopleModel, figures: Array, people: Array) -> PeopleMod
 def _fit_named(start: PeopleModel, names: Sequence[str], samples: Samples) -> tuple[dict[str, float], float]:
     columns = samples.evidence[:, [EVIDENCE.index(name) for name in names]]
     # A stable device scans about once a minute, so it starts with the same weight either way.
-    believed = {"stable_scans": start.weights["stable_devices"], **start.weights}
+    believed = {"recent_scans": start.weights["stable_devices"], **start.weights}
     prior = np.array([*(believed.get(name, 0.0) for name in names), 0.0])
     columns = np.column_stack([columns, -np.ones(len(columns))])
     *weights, background = _least_absolute(columns, samples.people, prior, np.full(len(prior), _WEIGHT_PRIOR))
