@@ -46,11 +46,11 @@ def test_a_reader_that_goes_silent_is_noticed_and_taken_up_again(site):
 
 
 def test_keepalives_hold_a_reader_with_no_tags_whose_antennas_are_flagged(tmp_path):
-    site = write_site(tmp_path, "keepalive_s = 0.7\nsilent_s = 3")
+    site = write_site(tmp_path, "keepalive_s = 1.2\nsilent_s = 4")
     with simulated(site) as reader:
         reader.firmware.reports = lambda *_: []
         with running(site, node(reader), READINGS) as host:
-            host.says("antenna dock/4 has read no tag for 3 s")
+            host.says("antenna dock/4 has read no tag for 4 s")
             assert "trying again" not in host.log
             del reader.firmware.reports
             host.says("antenna dock/4 is back")

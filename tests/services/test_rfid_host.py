@@ -103,14 +103,27 @@ def test_tags_show_on_the_hubs_page_and_are_not_people(tmp_path):
     assert [each["online"] for each in view["nodes"]] == [True] * 4
 
 
-def test_no_read_is_lost_when_the_clock_steps_back(tmp_path):
-    now, sent, queue = [1000.0], [], []
+def polled(tmp_path, steps):
+    """The windows for the hub and for the tracker, given each poll's time and the stamp of its one read."""
+    now, sent, tracked, queue = [1000.0], [], [], []
     uplink = SimpleNamespace(now=lambda: now[0], send=lambda windows, *_: sent.extend(windows))
     host = RfidHost(write_site(tmp_path), {"dock": ("127.0.0.1", 1)}, uplink)
     host.readers[0].take_readings = lambda: [queue.pop()]
-    for stamp, now[0] in [(1000.0, 1000.1), (1000.1, 500.0), (500.1, 500.3), (500.2, 501.0)]:
+    host.on_window = tracked.append
+    for stamp, now[0] in steps:
         queue.append(Reading(stamp, "dock/1", "tag", -50))
         host.poll()
+    return sent, tracked
+
+
+def test_a_host_that_falls_behind_skips_fixes_and_keeps_the_reads(tmp_path, caplog):
+    sent, tracked = polled(tmp_path, [(1000.0, 1030.0), (1030.0, 1031.0)])
+    assert ([each.tick for each in sent], [each.tick for each in tracked]) == ([4000, 4120], [4120])
+    assert "falls behind" in caplog.text
+
+
+def test_no_read_is_lost_when_the_clock_steps_back(tmp_path):
+    sent, _ = polled(tmp_path, [(1000.0, 1000.1), (1000.1, 500.0), (500.1, 500.3), (500.2, 501.0)])
     counts = [(window.tick, window.devices["tag"].levels["dock/1", "", -1][1]) for window in sent]
     assert counts == [(4000, 1), (2000, 2), (2001, 1)]
 

@@ -1,5 +1,6 @@
 """The RFID host: reads from several readers become windows, for the hub and for whoever else wants them."""
 
+import logging
 import math
 import threading
 import time
@@ -16,8 +17,11 @@ from radiofix.services.replay import tick_of
 from radiofix.services.rfid_antennas import AntennaWatch, reader_ports
 from radiofix.services.uplink import Uplink
 
+log = logging.getLogger(__name__)
+
+MAX_BEHIND_S = 10.0
 _POLL_S = 0.05
-_RATE_SMOOTHING_S = 5.0
+_RATE_OVER_S = 3.0
 _MAX_STATUS_TEXT = 200
 
 
@@ -46,7 +50,8 @@ class RfidHost:
         self._watch = AntennaWatch(site.rfid.silent_s)
         self._tick = tick_of(uplink.now(), self._window_s)
         self._reads_per_s = 0.0
-        self._polled_at = time.monotonic()
+        self._fell_behind = False
+        self._counted = (time.monotonic(), 0)
 
     def run(self, stop: threading.Event, heartbeat: Heartbeat, seconds: float = math.inf) -> None:
         deadline = time.monotonic() + seconds
@@ -98,11 +103,11 @@ class RfidHost:
 
     def _take_stock(self, readings: list[Reading]) -> None:
         now = time.monotonic()
-        passed_s, self._polled_at = now - self._polled_at, now
         self.reads += len(readings)
-        self._reads_per_s = (self._reads_per_s * _RATE_SMOOTHING_S + len(readings)) / (
-            _RATE_SMOOTHING_S + passed_s
-        )
+        since, reads_then = self._counted
+        if now - since >= _RATE_OVER_S:
+            self._reads_per_s = (self.reads - reads_then) / (now - since)
+            self._counted = (now, self.reads)
         running = [
             antenna for reader in self.readers if reader.reading for antenna in reader.antennas.values()
         ]
@@ -111,6 +116,12 @@ class RfidHost:
 
     def _pass_on(self, windows: list[Window], tick: int) -> None:
         self._uplink.send(windows, tick, self.status())
-        if self.on_window:
-            for window in windows:
-                self.on_window(window)
+        if self.on_window is None:
+            return
+        # A host that cannot track in real time must not fall ever further behind.
+        fresh = [window for window in windows if (tick - window.tick - 1) * self._window_s <= MAX_BEHIND_S]
+        if len(fresh) < len(windows) and not self._fell_behind:
+            self._fell_behind = True
+            log.warning("warning: this host falls behind, and skips fixes; a longer tracking.window_s helps")
+        for window in fresh:
+            self.on_window(window)
