@@ -47,6 +47,7 @@ class MonitorRadio:
         self._use_scapy = use_scapy or sys.platform != "linux"
         if not self._use_scapy and not re.fullmatch(r"[!-.0-9;-~]{1,15}", interface):
             raise InputError(f"{interface!r} cannot be the name of a network interface")
+        self.interface = interface
         self.channel = channel
         self.parser = FrameParser(also_from=transmitters)
         self.problem = "not opened yet"
@@ -67,7 +68,7 @@ class MonitorRadio:
     def open(self) -> None:
         """Raises AdapterTrouble where trying again may help, and RadiofixError where it cannot."""
         self._close_socket()
-        name = self._adapter.interface
+        name = self.interface
         if sys.platform == "linux" and not self._adapter.exists():
             raise AdapterTrouble(self._adapter.absence())
         try:
@@ -103,7 +104,7 @@ class MonitorRadio:
         try:
             packets = source.read(timeout_s)
         except OSError as error:
-            self._lose(f"{self._adapter.interface} was lost: {error.strerror or error}")
+            self._lose(f"{self.interface} was lost: {error.strerror or error}")
             return []
         read_header = header_reader(source.link_type)
         if not packets or read_header is None:
@@ -143,7 +144,7 @@ class MonitorRadio:
             self._lose(str(trouble))
         if not self.problem:
             self._heard_at = monotonic_s
-            log.info("listening on %s%s", self._adapter.interface, " again" if was_wrong else "")
+            log.info("listening on %s%s", self.interface, " again" if was_wrong else "")
 
     def _watch_silence(self, now: float) -> None:
         if self._heard_at is None:
@@ -153,13 +154,11 @@ class MonitorRadio:
             activity = (self.frames, self._adapter.received_frames())
             if activity != self._activity and (activity[1] is not None or activity[0] != self._activity[0]):
                 if self._deaf:
-                    log.info("%s hears frames again", self._adapter.interface)
+                    log.info("%s hears frames again", self.interface)
                 self._activity, self._heard_at, self._deaf, self.problem = activity, now, False, ""
             elif self._deaf_s and now - max(self._heard_at, self._opened_at) >= self._deaf_s:
                 self._deaf = True
-                self._lose(
-                    f"{self._adapter.interface} has heard nothing, not even a beacon, for {self._deaf_s:g} s"
-                )
+                self._lose(f"{self.interface} has heard nothing, not even a beacon, for {self._deaf_s:g} s")
         self.silent_s = now - self._heard_at
 
     def _lose(self, problem: str) -> None:

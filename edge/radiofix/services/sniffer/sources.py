@@ -62,6 +62,7 @@ class Air:
         radio = self._radio
         return {
             "problem": radio.problem,
+            "interface": radio.interface,
             "channel": radio.channel,
             "dropped": radio.drops,
             "silent_s": round(radio.silent_s),
