@@ -91,7 +91,7 @@ def _speed() -> Iterator[Figure]:
         return len(found)
 
     def with_scapy() -> int:
-        packets = PcapReader(io.BytesIO(content))
+        packets = PcapReader(io.BytesIO(content))  # type: ignore[arg-type]
         return len([(p.time, p[Dot11].addr2, p.dBm_AntSignal, p.ChannelFrequency) for p in packets])
 
     rate = FRAMES / cpu_seconds(ours, 15)
@@ -109,6 +109,8 @@ def _memory(folder: Path) -> Iterator[Figure]:
     save_secrets(Secrets(pseudonym_key=bytes(32).hex()), folder / "secrets.toml")
     floods = {count: _write_flood(folder / f"{count}.pcap", count) for count in (20_000, 1_000_000)}
 
+    scapy_mb = run("python", "-c", "import scapy.layers.dot11").peak_mb
+
     def figure(what: str) -> Figure:
         costs = [
             run("radiofix-edge", "sniff", site, "--replay", f, "--pace", "fast") for f in floods.values()
@@ -118,7 +120,7 @@ def _memory(folder: Path) -> Iterator[Figure]:
             f"{costs[0].peak_mb:.1f} and {costs[1].peak_mb:.1f} MB, at {1e6 / costs[1].cpu_s:,.0f} frames/s",
             f"≤ {MEMORY_MB} MB",
             max(cost.peak_mb for cost in costs) <= MEMORY_MB,
-            f"importing scapy's 802.11 layer: {run('python', '-c', 'import scapy.layers.dot11').peak_mb:.0f} MB",
+            f"importing scapy's 802.11 layer: {scapy_mb:.0f} MB",
             "radiofix-edge sniff site.toml --replay flood.pcap --pace fast",
         )
 
@@ -159,6 +161,7 @@ def _acknowledging_hub(site_path: Path) -> Iterator[None]:
     incoming = [topic(site, "nodes", "door", "up")]
     link = MqttLink(site, site.hub.node_endpoint(), None, incoming, acknowledge, lambda: None)
     with subprocess.Popen([broker, "-p", str(port)], stderr=subprocess.DEVNULL) as process:
+        time.sleep(0.5)  # The link would retry, but with a warning.
         link.start()
         try:
             yield

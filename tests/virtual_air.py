@@ -16,7 +16,8 @@ from tests.support import BIN, need, wait_until
 _IW = r"""#!/bin/sh
 here=$(dirname "$0")
 case "$*" in
-  "dev sniff0 info") printf 'Interface sniff0\n\tifindex 3\n\ttype %s\n\twiphy 1\n' "$(cat "$here/mode")"; exit ;;
+  "dev sniff0 info")
+    printf 'Interface sniff0\n\tifindex 3\n\ttype %s\n\twiphy 1\n' "$(cat "$here/mode")"; exit ;;
   "phy phy1 info") cat "$here/abilities"; exit ;;
   "dev sniff0 set type "*)
     if ip -o link show sniff0 | grep -q '[<,]UP'; then echo 'command failed: busy (-16)' >&2; exit 240; fi

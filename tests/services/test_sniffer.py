@@ -111,12 +111,13 @@ def test_a_journal_gets_counts_and_no_fixes(site, tmp_path):
 
 
 def test_a_flood_is_capped_and_counted_without_numpy_or_scapy(site, tmp_path):
-    flood = [(START, probe(b"\2\0" + index.to_bytes(4))) for index in range(2100)]
+    flood = [(START, probe(b"\2\0" + index.to_bytes(4))) for index in range(1100)]
     (tmp_path / "air.pcap").write_bytes(pcap(flood))
-    script = "import sys; sys.modules.update(scapy=None, numpy=None)\nfrom radiofix.cli import main; sys.exit(main())"
+    script = "import sys, radiofix.cli; sys.exit(radiofix.cli.main())"
+    script = f"import sys; sys.modules.update(scapy=None, numpy=None); {script}"
     command = [sys.executable, "-c", script, "sniff", site, "--replay", tmp_path / "air.pcap", "--pace=fast"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert len(rows(done.stdout)) == 2000
+    assert len(rows(done.stdout)) == 1000
     assert "overflowed 100" in done.stderr
 
 

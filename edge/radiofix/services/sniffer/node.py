@@ -11,8 +11,9 @@ from radiofix.services.replay import tick_of
 from radiofix.services.sniffer.sources import Source
 from radiofix.services.uplink import Uplink
 
-# More than one channel carries in a second, and few enough for a flood to fit in memory.
-MAX_DEVICES_A_WINDOW = 2000
+# About as many probe requests as a 2.4 GHz channel carries, and few enough for a flood to fit in memory.
+MAX_DEVICES_A_SECOND = 1000
+MAX_DEVICES_A_WINDOW = 10_000
 _LONGEST_WAIT_S = 0.25
 _RATE_SPAN_S = 5.0
 
@@ -37,7 +38,7 @@ class Sniffer:
         self._pseudonyms = pseudonyms
         self._uplink = uplink
         self._watcher = watcher
-        self._windower = Windower(MAX_DEVICES_A_WINDOW)
+        self._windower = Windower(min(int(MAX_DEVICES_A_SECOND * max(window_s, 1)), MAX_DEVICES_A_WINDOW))
         self._tick: int | None = None
         self._frames_per_s = 0.0
         self._rate_mark = (time.monotonic(), 0)
