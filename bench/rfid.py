@@ -3,7 +3,7 @@ crozenboom/RFID-Locate-main). The model is calibrated on 32 spots and scored on 
 
 **Simulation.** `examples/rfid-corner.toml` with 1 dB of noise: the RMSE of 60 trials at the centre of each
 20 cm cell, and the Cramér-Rao bound there. Medians are over the whole floor, an uncovered cell counting as
-infinite.
+infinite. The likelihood's mean can go below the bound, since it is biased and knows the floor's edges.
 
 **Load.** `radiofix-edge rfid` reads `radiofix simulate reader` over loopback for 20 s. Processor time
 includes start-up, and peak memory is the whole process's. The peer is sllurp's own client, which only
@@ -74,10 +74,11 @@ def _against_the_bound() -> Iterator[Figure]:
     model = formula_model(load_site(_CORNER), "rfid")
     grid = cell_centres(model.floor, 0.2)
     bound_m = quantile(bounds(model, grid.x, grid.y).bound_m, 0.5)
-    rmse_m = quantile(estimator_rmse(model, grid.x, grid.y, trials=60), 0.5)
-    measured = f"{rmse_m:.3f} m, {rmse_m / bound_m:.2f}× the bound"
     peer = f"the median bound: {bound_m:.3f} m"
-    yield Figure("Simulation: the estimator's median RMSE", measured, "≤ 1.2×", rmse_m <= 1.2 * bound_m, peer)
+    for name, mean in (("mean", True), ("peak (maximum likelihood)", False)):
+        rmse_m = quantile(estimator_rmse(model, grid.x, grid.y, trials=60, mean=mean), 0.5)
+        measured, met = f"{rmse_m:.3f} m, {rmse_m / bound_m:.2f}× the bound", rmse_m <= 1.2 * bound_m
+        yield Figure(f"Simulation: median RMSE of the likelihood's {name}", measured, "≤ 1.2×", met, peer)
 
 
 def _load(folder: Path) -> Iterator[Figure]:
