@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--people", options.integer(0, 5000), 30, "N", "each carries one phone")
     add("--minutes", options.number(0.1, 10080), 30, "N", "how long")
     add("--randomising", options.number(0, 1), 0.8, "SHARE", "phones that change address with every burst")
-    add("--burst-every", options.number(0.5, 3600), 30, "SECONDS", "mean time between a phone's bursts")
+    add("--burst-every", options.number(1, 3600), 30, "SECONDS", "mean time between a phone's bursts")
     add("--dwell", options.number(0, 86400), 600, "SECONDS", "mean time that a person stands still")
     add("--fixed", options.integer(0, 1000), 4, "N", "printers and the like")
     add("--passers", options.number(0, 1000), 60, "N", "people an hour who walk past outside")
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
         write_node_captures(building, folder)
     if not args.site:
         with open_output(folder / "site.toml") as stream:
-            stream.write(study_site_text())
+            stream.write(study_site_text(args.burst_every))
     written = write_tables(building, folder, args.every)
     log.info("wrote %s simulated readings, a survey and the truth to %s", f"{written:,}", folder)
     return 0

@@ -37,7 +37,7 @@ class LiveSite:
         port, broker_port = _free_ports()
         self.url = f"http://{_HOST}:{port}/"
         self.page_password = load_secrets(folder / FILE_NAME).page_password
-        hub_table = f'[hub]\naddress = "{_HOST}"\nport = {port}\nbroker_port = {broker_port}\nevery_s = 60\n'
+        hub_table = f'[hub]\naddress = "{_HOST}"\nport = {port}\nbroker_port = {broker_port}\nevery_s = 10\n'
         (folder / "site.toml").write_text(f"{site_text}\n{hub_table}", encoding="utf-8")
         save_model(model, folder / "model.json")
         # A proxy that the environment names must not be asked for loopback.

@@ -22,8 +22,8 @@ _SEED = 1
 
 
 def site_text() -> str:
-    # With no head counts to calibrate on, the counter is told how often phones probe.
-    return f"{study_site_text()}\n[count]\nburst_every_s = {CROWD.burst_every_s}\nstay_s = 10\n"
+    # The text ends in its [count] table. A short stay lets the live page fill sooner.
+    return f"{study_site_text(CROWD.burst_every_s)}stay_s = 10\n"
 
 
 def demo_building(duration_s: float, day: int = 0) -> Building:

@@ -159,7 +159,8 @@ class RawTracker(Tracker):
         node_x, node_y, range_m = self._circle(track, levels[0][0], levels[0][1])
         apart_m = distance(x, y, node_x, node_y)
         range_error_m = self.law.relative_error * range_m
-        squared = 2 * variance + 6 * range_error_m**2 + (apart_m - range_m) ** 2 + 0.7 * apart_m**2
+        squared = 1.7 * variance + 0.35 * self.position_sigma_m**2
+        squared += 5 * range_error_m**2 + 0.5 * (apart_m - range_m) ** 2 + 0.9 * apart_m**2
         return min(math.sqrt(squared), self._farthest_m(x, y))
 
 
