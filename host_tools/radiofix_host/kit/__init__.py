@@ -1,0 +1,1 @@
+"""The field kit: flashing devices, and reaching them afterwards."""
