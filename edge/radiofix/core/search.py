@@ -32,11 +32,27 @@ _HOPS = (1.0, 0.4, 2.5)
 _BLOCK = 200000
 
 
+def _pick(condition: "Array", if_so: "Array", if_not: "Array") -> "Array":
+    """np.where, which crashes ulab's WebAssembly build."""
+    share = condition * 1.0
+    return if_so * share - if_not * (share - 1)
+
+
+def _sum_of_squares(misfits: "list[Array]") -> "Array":
+    return np.sum(np.array(misfits) ** 2, axis=0)
+
+
+def _links_heard(levels: "Sequence[Array]") -> "Array":
+    return np.sum(np.array(np.array(levels) > SILENT, dtype=FLOAT), axis=0)
+
+
 class Search:
     """Keeps 4 × links × `cells` floats, so a board should ask for a few hundred cells.
 
     `miss_chance` is how often a link with plenty to spare stays silent all the same. With `unknown_power`,
-    a device may be louder or quieter than the model's by any amount.
+    a device may be louder or quieter than the model's by any amount. With `mean`, the answer is the
+    likelihood's centre of mass in place of its peak. That lowers the RMSE where two places fit alike, but it
+    needs levels that are smooth over a cell: RFID and WiFi, not narrow mmWave beams.
     """
 
     def __init__(
@@ -46,11 +62,13 @@ class Search:
         miss_chance: float = 0.001,
         cells: int = 4096,
         starts: int = 4,
+        mean: bool = False,
     ) -> None:
         self.model = model
         self._unknown_power = unknown_power
         self._miss_chance = miss_chance
         self._starts = starts
+        self._mean = mean
         floor = model.floor
         self._cell_m = math.sqrt(floor.width * floor.depth / cells)
         columns = min(cells, max(1, round(floor.width / self._cell_m)))
@@ -85,15 +103,34 @@ class Search:
         """Many devices at once. For each of the model's links, an array of their levels or SILENT."""
         count = len(levels[0])
         x, y = np.zeros(count * self._starts), np.zeros(count * self._starts)
+        centres = np.zeros((3, count))
         block = max(1, _BLOCK // len(self._x))
         for first in range(0, count, block):
             costs = self._cell_costs(np.array([level[first : first + block] for level in levels]))
             for row in range(costs.shape[0]):
+                if self._mean:
+                    centres[:, first + row] = self._centre_of_mass(costs[row])
                 for start, cell in enumerate(self._best_cells(costs[row])):
                     slot = start * count + first + row
                     x[slot], y[slot] = self._x[cell], self._y[cell]
         x, y, cost = self._best_descent(levels, x, y, self._starts)
-        heard = sum(np.where(level > SILENT, 1.0, 0.0) for level in levels)
+        x, y = self._escape(levels, x, y, cost)
+        # The grid cannot resolve a likelihood that is narrower than its cells.
+        wide = centres[2] > self._cell_m
+        return _pick(wide, centres[0], x), _pick(wide, centres[1], y)
+
+    def _centre_of_mass(self, costs: "Array") -> "Array":
+        """x, y, and the spread about them."""
+        weights = np.exp(np.maximum((costs - np.min(costs)) * -0.5, -60.0))
+        weights = weights / np.sum(weights)
+        x, y = np.sum(weights * self._x), np.sum(weights * self._y)
+        return np.array([x, y, math.sqrt(np.sum(weights * ((self._x - x) ** 2 + (self._y - y) ** 2)))])
+
+    def _escape(
+        self, levels: "Sequence[Array]", x: "Array", y: "Array", cost: "Array"
+    ) -> "tuple[Array, Array]":
+        """Looks nearby for a better minimum wherever the fit is poor."""
+        heard = _links_heard(levels)
         for reach in _HOPS:
             # The cost at the truth is about χ², with a degree of freedom for each link that heard.
             poor = cost > heard + np.sqrt(heard * 2) * 2 + 2
@@ -101,7 +138,7 @@ class Search:
                 break
             hop_x, hop_y, hop_cost = self._hop([level[poor] for level in levels], x[poor], y[poor], reach)
             better = hop_cost < cost[poor]
-            x[poor], y[poor] = np.where(better, hop_x, x[poor]), np.where(better, hop_y, y[poor])
+            x[poor], y[poor] = _pick(better, hop_x, x[poor]), _pick(better, hop_y, y[poor])
             cost[poor] = np.minimum(hop_cost, cost[poor])
         return x, y
 
@@ -124,10 +161,10 @@ class Search:
         x, y, cost = self._descend([np.concatenate((level,) * starts) for level in levels], x, y)
         best_x, best_y, least = x[:count] * 1, y[:count] * 1, cost[:count] * 1
         for start in range(1, starts):
-            part = slice(start * count, (start + 1) * count)
-            better = cost[part] < least
-            best_x, best_y = np.where(better, x[part], best_x), np.where(better, y[part], best_y)
-            least = np.minimum(least, cost[part])
+            low, high = start * count, (start + 1) * count
+            better = cost[low:high] < least
+            best_x, best_y = _pick(better, x[low:high], best_x), _pick(better, y[low:high], best_y)
+            least = np.minimum(least, cost[low:high])
         return best_x, best_y, least
 
     def _cell_costs(self, by_link: "Array") -> "Array":
@@ -160,7 +197,7 @@ class Search:
         """Levenberg-Marquardt from each start. Only the points that still move are worked on."""
         x0, y0, x1, y1 = self.model.floor.bounds
         misfits = self._misfits(levels, x, y)
-        cost = sum(misfit * misfit for misfit in misfits)
+        cost = _sum_of_squares(misfits)
         damping = x * 0 + 0.01
         end_x, end_y, end_cost = x * 1, y * 1, cost * 1
         active = x * 0 + 1
@@ -169,16 +206,16 @@ class Search:
             new_x, new_y = np.clip(x + step_x, x0, x1), np.clip(y + step_y, y0, y1)
             moving = abs(new_x - x) + abs(new_y - y) > _SETTLED_STEP * self._cell_m
             new_misfits = self._misfits(levels, new_x, new_y)
-            new_cost = sum(misfit * misfit for misfit in new_misfits)
+            new_cost = _sum_of_squares(new_misfits)
             better = new_cost < cost
-            x, y, cost = np.where(better, new_x, x), np.where(better, new_y, y), np.minimum(new_cost, cost)
+            x, y, cost = _pick(better, new_x, x), _pick(better, new_y, y), np.minimum(new_cost, cost)
             slots = active > 0
             end_x[slots], end_y[slots], end_cost[slots] = x, y, cost
             if not np.any(moving):
                 break
             active[slots] = np.array(moving, dtype=FLOAT)
-            damping = np.where(better, damping * 0.2, damping * 5 + 0.1)[moving]
-            misfits = [np.where(better, new, old)[moving] for new, old in zip(new_misfits, misfits)]
+            damping = _pick(better, damping * 0.2, damping * 5 + 0.1)[moving]
+            misfits = [_pick(better, new, old)[moving] for new, old in zip(new_misfits, misfits)]
             levels = [level[moving] for level in levels]
             x, y, cost = x[moving], y[moving], cost[moving]
         return end_x, end_y, end_cost
@@ -190,8 +227,8 @@ class Search:
         # Differences, since a margin's slope need not be its level's. They are taken inwards.
         probe = _PROBE_STEP * self._cell_m
         probe_x, probe_y = (
-            np.where(x < floor.centre[0], probe, -probe),
-            np.where(y < floor.centre[1], probe, -probe),
+            (x < floor.centre[0]) * (2 * probe) - probe,
+            (y < floor.centre[1]) * (2 * probe) - probe,
         )
         along_x, along_y = self._misfits(levels, x + probe_x, y), self._misfits(levels, x, y + probe_y)
         xx = xy = yy = pull_x = pull_y = x * 0
@@ -201,8 +238,8 @@ class Search:
             pull_x, pull_y = pull_x - slope_x * here, pull_y - slope_y * here
         # A point that presses on the floor's edge slides along it.
         x0, y0, x1, y1 = floor.bounds
-        free_x = np.where(pull_x < 0, x - x0, -x + x1) > 0
-        free_y = np.where(pull_y < 0, y - y0, -y + y1) > 0
+        free_x = _pick(pull_x < 0, x - x0, -x + x1) > 0
+        free_y = _pick(pull_y < 0, y - y0, -y + y1) > 0
         pull_x, pull_y, xy = pull_x * free_x, pull_y * free_y, xy * free_x * free_y
         # δ = −(JᵀJ + λI)⁻¹ Jᵀr. λ follows the weaker direction, along which a narrow valley runs.
         weaker = abs(xx * yy - xy * xy) / (xx + yy + 1e-12)
@@ -218,9 +255,9 @@ class Search:
         model = self.model
         misfits, offset = [], x * 0
         for link, level in zip(model.links, levels):
-            misfits.append(np.where(level > SILENT, level - model.mean_dbm(link, x, y), 0.0))
+            misfits.append((level - model.mean_dbm(link, x, y)) * (level > SILENT))
         if self._unknown_power:
-            offset = sum(misfits) / sum(np.where(level > SILENT, 1.0, 1e-9) for level in levels)
+            offset = np.sum(np.array(misfits), axis=0) / np.maximum(_links_heard(levels), 1.0)
         for row, link in enumerate(model.links):
             misfit = (misfits[row] - offset) / model.sigma_db
             silent = levels[row] <= SILENT

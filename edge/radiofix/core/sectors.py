@@ -26,7 +26,6 @@ _ARRAY_THICKNESS_M = 0.01
 class SectorSweep(LinkModel):
     """Friis' law with a gain per sector (equation 3.2). The device's antenna has 0 dBi."""
 
-    device_spread_db = 2.0
     min_measurements = 2
 
     def __init__(
@@ -38,10 +37,15 @@ class SectorSweep(LinkModel):
         loss_db: float = 30.0,
         sigma_db: float = 2.0,
         sensitivity_dbm: float = -80.0,
+        device_spread_db: float = 1.0,
     ) -> None:
         links = [(node.id, "", sector) for node in nodes for sector in self.sectors(node)]
         super().__init__(floor, nodes, links, sigma_db, sensitivity_dbm)
         self.shadowing_db = self.fading_db = sigma_db / math.sqrt(2)
+        self.device_spread_db = device_spread_db
+        if len(nodes) == 1:
+            # One station has only the level to tell range by, so a tracker must trust the link budget.
+            self.budget_spread_db = 0.0
         self.loss_db = loss_db
         # p(1 m) = P − L + 20 log10(λ / 4π)
         self._at_1m_dbm = power_dbm - loss_db + 20 * math.log10(_LIGHT_M_MHZ / frequency_mhz / (4 * math.pi))
@@ -116,7 +120,7 @@ class LinearArray(SectorSweep):
         # A = sin(Nψ/2) / sin(ψ/2)
         factor = np.sin(half * n) / np.sin(half)
         gain = np.log10(factor * factor + self._null * n * n) * (10 * self._exponent)
-        gain = np.where(ahead < -_ARRAY_THICKNESS_M, gain - self._front_to_back_db, gain)
+        gain = gain - (ahead < -_ARRAY_THICKNESS_M) * float(self._front_to_back_db)
         return gain - 10 * math.log10(n) if self._physical else gain
 
     def gain_slope(
@@ -171,4 +175,4 @@ def _facing(node: "Node") -> "tuple[float, float]":
 def _half_phase(elements: int, sector: int, cos_phi: "Array") -> "Array":
     # ψ = π cos φ + β, where β steers sector i to cos φ = (2i + 1) / N − 1
     half = (cos_phi - ((2 * sector + 1) / elements - 1)) * (math.pi / 2)
-    return np.where(abs(half) < _OFF_CENTRE_RAD, _OFF_CENTRE_RAD, half)
+    return half + (abs(half) < _OFF_CENTRE_RAD) * (2 * _OFF_CENTRE_RAD)

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from radiofix.core.geometry import Floor
 from radiofix.core.link_model import LinkModel
+from radiofix.core.windows import Link
 from radiofix.formats.site import MAX_SIDE_M
-from radiofix_host.simulation.channel import Floats, Link
+from radiofix_host.simulation.channel import Floats
 
 # A chunk's arrays stay in the processor's cache.
 _CHUNK = 8192

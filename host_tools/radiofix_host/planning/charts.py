@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
 from radiofix.formats.site import Site
@@ -52,7 +52,7 @@ def draw_map(axes: Axes, site: Site, grid: Grid, values: Floats, title: str, uni
         bar.ax.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         bar.ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     elif unit == "count":
-        bar.ax.yaxis.get_major_locator().set_params(integer=True)
+        bar.ax.yaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def name_nodes(axes: Axes, site: Site) -> None:

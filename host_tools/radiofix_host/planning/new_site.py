@@ -55,7 +55,7 @@ def write_site(site: Site, kind: str, nodes: Sequence[Node], path: str) -> Site:
             f"# The {kind} nodes were placed by `radiofix plan --optimize`.\n{tomli_w.dumps(document)}"
         )
         for entry in entries:
-            # A printable string, a number or a list of numbers is the same in JSON, which keeps it on one line.
+            # These values are spelled the same in JSON, which keeps a list on one line.
             lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in entry.items())
             stream.write("\n[[nodes]]\n" + "".join(lines))
     return written

@@ -26,7 +26,7 @@ _CHECK_CELLS = 6400
 
 
 def merit(bound_m: Floats, target_m: float) -> float:
-    """The share of the floor under the target, blurred so that any gain in the bound or in coverage counts."""
+    """The share of the floor under the target, blurred so that any gain in bound or coverage counts."""
     ratio = (bound_m / target_m) ** 2
     return float(np.mean(0.5 / (1 + ratio**4) + 0.4 / (1 + ratio) + 0.1 * np.isfinite(ratio)))
 
@@ -131,7 +131,9 @@ class Optimizer:
     def _model(self, nodes: Sequence[Node]) -> LinkModel:
         """A survey's fitted formula and noise hold for a moved node. Its radio map does not."""
         fit = self._fit
-        model = formula_model(replace(self._site, nodes=tuple(nodes)), self._kind, fit and fit.parameters)
+        model = formula_model(
+            replace(self._site, nodes=tuple(nodes)), self._kind, fit.parameters if fit else None
+        )
         if fit:
             model.sigma_db = float(np.linalg.norm([fit.shadowing_db, fit.fading_db, *fit.map_db]))
         return model

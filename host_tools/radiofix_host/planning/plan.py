@@ -63,7 +63,7 @@ class Summary(NamedTuple):
 
 
 class Trials(NamedTuple):
-    count: int
+    repeats: int
     grid: Grid
     rmse_m: Floats
     bound_m: Floats
@@ -128,7 +128,8 @@ class Plan:
         return (
             f"{len(self.model.nodes)} {self.kind} node{'s' * (len(self.model.nodes) > 1)}, "
             f"{'calibrated' if self.calibrated else 'uncalibrated'} channel, "
-            f"{self.model.sigma_db:.3g} dB of noise, device power {'unknown' if self.unknown_power else 'known'}, "
+            f"{self.model.sigma_db:.3g} dB of noise, "
+            f"device power {'unknown' if self.unknown_power else 'known'}, "
             f"{columns} × {rows} cells"
         )
 
@@ -151,7 +152,9 @@ class Plan:
         }
         if self.trials:
             pairs = (("bound", self.trials.bound_m), ("estimator's RMSE", self.trials.rmse_m))
-            tables[f"Maximum likelihood, {self.trials.count} trials at each of {len(pairs[0][1])} places"] = (
+            tables[
+                f"Maximum likelihood, {self.trials.repeats} trials at each of {len(pairs[0][1])} places"
+            ] = (
                 ["", *columns],
                 [[name, *Summary.of(errors_m, self.target_m).cells()] for name, errors_m in pairs],
             )
@@ -173,7 +176,7 @@ class Plan:
         if self.trials:
             summary = Summary.of(self.trials.rmse_m, self.target_m).as_json("rmse")
             document["estimator"] = {
-                "trials": self.trials.count,
+                "trials": self.trials.repeats,
                 "places": len(self.trials.rmse_m),
                 **summary,
             }
@@ -198,8 +201,8 @@ def make_plan(
     most = min(MAX_CELLS, MAX_CELLS_TIMES_NODES // len(radio.nodes))
     if rows * columns > most:
         raise InputError(
-            f"{site.path}: cells of {cell_m:g} m would number {rows * columns:,}, past the limit of {most:,}; "
-            f"use {cell_for(site.floor, most) * 1.06:.2g} m or more"
+            f"{site.path}: cells of {cell_m:g} m would number {rows * columns:,}, "
+            f"past the limit of {most:,}; use {cell_for(site.floor, most) * 1.06:.2g} m or more"
         )
     grid = cell_centres(site.floor, cell_m)
     tried = None

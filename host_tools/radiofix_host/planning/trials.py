@@ -20,6 +20,7 @@ def estimator_rmse(
     trials: int,
     seed: int = 0,
     unknown_power: bool = False,
+    mean: bool = False,
     show: Callable[[float], None] = lambda share: None,
 ) -> Floats:
     """The RMSE at each place, with the model's `sigma_db` of noise; infinite where the bound is.
@@ -28,7 +29,7 @@ def estimator_rmse(
     """
     places = np.repeat(np.flatnonzero(np.isfinite(bounds(model, x, y, unknown_power).bound_m)), trials)
     channel = Channel(model, np.random.default_rng(seed), noise_db=model.sigma_db)
-    search = Search(model, unknown_power)
+    search = Search(model, unknown_power, mean=mean)
     squares, fixes = np.zeros(len(x)), np.zeros(len(x))
     batch = max(64, _BATCH_LEVELS // len(model.links))
     for first in range(0, len(places), batch):

@@ -8,7 +8,7 @@ from radiofix.core.geometry import Floor, Node
 from radiofix.core.link_model import LinkModel
 from radiofix.formats.settings import setting
 
-_BUDGET = ("frequency_mhz", "power_dbm", "loss_db", "sigma_db", "sensitivity_dbm")
+_BUDGET = ("frequency_mhz", "power_dbm", "loss_db", "sigma_db", "sensitivity_dbm", "device_spread_db")
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class MmwaveSettings:
     loss_db: float = setting(30.0, -50, 150)
     sigma_db: float = setting(2.0, 0.001, 30)
     sensitivity_dbm: float = setting(-80.0, -200, -20)
+    # How far one device's power may be from another's, for the tracker.
+    device_spread_db: float = setting(1.0, 0, 30)
     # The linear array.
     gain: str = setting("power", choices=("power", "amplitude"))
     null_depth_db: float | None = setting(None, 3, 120)

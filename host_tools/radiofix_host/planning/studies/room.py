@@ -29,8 +29,8 @@ MAP_GRID = cell_centres(ROOM, 0.25)
 SIGMA_DB = 1.0
 ESTIMATORS = ("bound", "estimator")
 _NOTE = (
-    f"The dissertation does not give its noise. Ours is {SIGMA_DB:g} dB, and is not fitted. Coverage does not "
-    "depend on it; errors do, so they are set beside the printed ones and are not expected to match."
+    f"The dissertation does not give its noise. Ours is {SIGMA_DB:g} dB, and is not fitted. Coverage does "
+    "not depend on it. Errors do, so they are not expected to match the printed ones."
 )
 
 
