@@ -35,7 +35,9 @@ def load_q_table(policy: Policy, path: StrPath) -> None:
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
         raise InputError(f"{path}: not a Q-table")
     if (version := document.pop("version", None)) != VERSION:
-        raise InputError(f"{path}: version is {version!r}, and this radiofix reads {VERSION}; upgrade radiofix")
+        raise InputError(
+            f"{path}: version is {version!r}, and this radiofix reads {VERSION}; upgrade radiofix"
+        )
     rows = load_settings(_Stored, document, os.fspath(path)).values
     if [len(row) for row in rows] != [ACTIONS] * len(learner.table):
         raise InputError(f"{path}: this policy needs a table of {len(learner.table)} × {ACTIONS} values")

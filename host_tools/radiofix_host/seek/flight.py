@@ -12,8 +12,10 @@ import numpy as np
 from radiofix.core.geometry import Floor
 from radiofix.core.seek.policy import ARRIVED, SEARCHING, STEP_S, Observation, Policy, Sample
 from radiofix.core.seek.scan import SECTOR_RAD, SECTORS, Scan
+from radiofix.errors import InputError
 from radiofix.formats.sections.seek import SeekSettings
-from radiofix.services.seek.parts import make_guard, make_policy
+from radiofix.formats.site import Site
+from radiofix.services.seek.parts import check_start, make_guard, make_policy
 from radiofix_host.seek.world import PACKETS_PER_S, World
 
 REACHED_M = 3.0
@@ -79,7 +81,9 @@ def fly(trial: Trial) -> Flight:
     """The same seed gives every policy the same radio conditions."""
     settings, rng = trial.settings, np.random.default_rng(trial.seed)
     world, vehicle = World(trial.floor, trial.source, settings.height_m, rng), Vehicle(trial.start, rng)
-    policy = make_policy(trial.policy, settings, trial.seed) if isinstance(trial.policy, str) else trial.policy
+    policy = (
+        make_policy(trial.policy, settings, trial.seed) if isinstance(trial.policy, str) else trial.policy
+    )
     guard = make_guard(trial.floor.bounds, settings)
     flight = Flight(time_s=settings.time_limit_s)
     sent: list[tuple[float, float, float]] = []
@@ -145,14 +149,41 @@ class Score:
     nearest_wall_m: float
 
 
-def score(flights: Iterable[Flight]) -> Score:
-    rows = [(flight.reached, flight.time_s, flight.collided, flight.nearest_wall_m) for flight in flights]
-    reached, times_s, collided, nearest_m = zip(*rows, strict=True)
-    return Score(
-        len(rows),
-        sum(reached) / len(rows),
-        round(statistics.median(times_s), 1),
-        round(statistics.fmean(times_s), 1),
-        sum(collided),
-        round(min(nearest_m), 2),
-    )
+class Tally:
+    """Keeps only what the score needs, since paths are large."""
+
+    def __init__(self, flights: Iterable[Flight] = ()) -> None:
+        self._times_s: list[float] = []
+        self.runs = self._reached = self._collisions = 0
+        self._nearest_m = math.inf
+        for flight in flights:
+            self.add(flight)
+
+    def add(self, flight: Flight) -> None:
+        self._times_s.append(flight.time_s)
+        self.runs += 1
+        self._reached += flight.reached
+        self._collisions += flight.collided
+        self._nearest_m = min(self._nearest_m, flight.nearest_wall_m)
+
+    def score(self) -> Score:
+        median_s, mean_s = (
+            round(statistics.median(self._times_s), 1),
+            round(statistics.fmean(self._times_s), 1),
+        )
+        reached = self._reached / self.runs
+        return Score(self.runs, reached, median_s, mean_s, self._collisions, round(self._nearest_m, 2))
+
+
+def seeds(seed: int, runs: int) -> range:
+    """Two seeds share no run."""
+    return range(seed * 10000, seed * 10000 + runs)
+
+
+def check_places(site: Site, start: Point, source: Point) -> None:
+    check_start(site, start)
+    if site.floor.clamp(*source) != source:
+        raise InputError(f"--source {source[0]:g},{source[1]:g} lies outside the bounds of {site.path}")
+    world = World(site.floor, source, site.seek.height_m, np.random.default_rng(0))
+    if world.true_ranges(*start).min() < site.seek.keep_off_m:
+        raise InputError(f"--start {start[0]:g},{start[1]:g} is within {site.seek.keep_off_m:g} m of a wall")

@@ -16,6 +16,8 @@ DIRECTIONS = tuple((math.cos(k * SECTOR_RAD), math.sin(k * SECTOR_RAD)) for k in
 # A sector that no sensor has refreshed for this long is unsensed.
 FRESH_S = 0.5
 MAX_SENSORS = 32
+# A wide beam limits the speed across all its width, but its echo is mapped only this near its middle.
+_MIDDLE_RAD = math.radians(8)
 
 
 def sector_towards(dx: float, dy: float) -> int:
@@ -64,13 +66,13 @@ class RangeTable:
     """Merges sensors of any beam width and rate into one scan. The nearest fresh word on a sector counts."""
 
     def __init__(self) -> None:
-        self._sensors: "dict[object, dict[int, tuple[float, bool, float]]]" = {}
+        self._sensors: "dict[object, dict[int, tuple[float, bool, bool, float]]]" = {}
 
     def update(self, sensor: object, beams: "Iterable[Beam]", now_s: float) -> None:
         if sensor not in self._sensors and len(self._sensors) >= MAX_SENSORS:
             return
-        seen: "dict[int, tuple[float, bool, float]]" = {}
-        for azimuth, width, clear_m, solid in beams:
+        seen: "dict[int, tuple[float, bool, bool, float]]" = {}
+        for azimuth, width, clear_m, echo in beams:
             # The sectors whose middle the beam covers, or else the one in which it lies.
             first = math.ceil((azimuth - width / 2) / SECTOR_RAD - 1e-3)
             last = math.floor((azimuth + width / 2) / SECTOR_RAD + 1e-3)
@@ -79,18 +81,20 @@ class RangeTable:
             for k in range(first, last + 1):
                 sector = k % SECTORS
                 if sector not in seen or clear_m < seen[sector][0]:
-                    seen[sector] = (max(clear_m, 0.01), solid, now_s)
+                    middle = abs(k * SECTOR_RAD - azimuth) < _MIDDLE_RAD
+                    seen[sector] = (max(clear_m, 0.01), echo, middle, now_s)
         self._sensors.setdefault(sensor, {}).update(seen)
 
     def scan(self, now_s: float) -> Scan:
         clear_m, solid, age_s = [0.0] * SECTORS, [False] * SECTORS, 0.0
+        echoed = [False] * SECTORS
         for sectors in self._sensors.values():
-            for k, (range_m, echo, seen_s) in sectors.items():
+            for k, (range_m, echo, middle, seen_s) in sectors.items():
                 if now_s - seen_s > FRESH_S:
                     continue
                 # An echo beats none. Of two echoes the nearer counts, and of two silences the longer.
                 nearer = range_m < clear_m[k]
-                if (nearer or not solid[k]) if echo else not (solid[k] or nearer):
-                    clear_m[k], solid[k] = range_m, echo
+                if (nearer or not echoed[k]) if echo else not (echoed[k] or nearer):
+                    clear_m[k], echoed[k], solid[k] = range_m, echo, echo and middle
                     age_s = max(age_s, now_s - seen_s)
         return Scan(clear_m, solid, age_s)

@@ -1,0 +1,69 @@
+"""Opens everything that a flight needs, runs the loop, and puts it all away."""
+
+import argparse
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from radiofix.core.seek import mission
+from radiofix.core.seek.policy import Policy
+from radiofix.drivers.mavlink import Link
+from radiofix.drivers.ports import open_port
+from radiofix.drivers.receivers import open_receiver
+from radiofix.errors import InputError
+from radiofix.formats.q_table import load_q_table, save_q_table
+from radiofix.formats.site import Site, load_site
+from radiofix.services.lifecycle import Heartbeat, stop_event
+from radiofix.services.seek.parts import check_start, make_policy
+from radiofix.services.seek.ranging import Ranging
+from radiofix.services.seek.recorder import Recorder
+from radiofix.services.seek.seeker import POLL_S, Orders, Seeker
+
+
+@contextmanager
+def open_seeker(
+    args: argparse.Namespace, policy: Policy | None = None, clock: Callable[[], float] = time.monotonic
+) -> Iterator[Seeker]:
+    """`policy` replaces the one that `args` names."""
+    site = load_site(args.site)
+    orders = _orders(args, site)
+    policy = policy or make_policy(args.policy, site.seek, seed=time.time_ns())
+    if args.table:
+        load_q_table(policy, args.table)
+    with ExitStack() as stack:
+        receiver = open_receiver(args.levels, args.source, args.channel, site.seek.receiver_silence_s)
+        stack.callback(receiver.close)
+        ranging = stack.enter_context(closing(Ranging(args.ranges)))
+        link = Link(stack.enter_context(closing(open_port(args.autopilot))))
+        recorder = stack.enter_context(closing(Recorder(Path(args.logs))))
+        for each in filter(None, (link, ranging.link)):
+            each.on_frame = recorder.frame
+        seeker = Seeker(site, orders, policy, link, receiver, ranging, recorder, clock)
+        yield seeker
+    recorder.save_result({"policy": args.policy, **seeker.result()})
+    if args.table and args.arm:
+        save_q_table(policy, args.table)
+
+
+def _orders(args: argparse.Namespace, site: Site) -> Orders:
+    if args.arm and (args.start is None or args.heading is None):
+        raise InputError("--arm needs --start and --heading, which place the vehicle within the fence")
+    if args.start and not args.advise:
+        check_start(site, args.start)
+    return Orders(args.arm, args.advise, args.start or (0.0, 0.0), args.heading)
+
+
+def run_seeker(args: argparse.Namespace) -> dict[str, object]:
+    stop = stop_event()
+    # A flight begun over SSH outlives its terminal for long enough to land.
+    signal.signal(signal.SIGHUP, lambda *_: stop.set())
+    with open_seeker(args) as seeker:
+        heartbeat = Heartbeat("seek", Path(args.logs))
+        while seeker.mission.state != mission.DONE:
+            started_s = time.monotonic()
+            seeker.poll(stop.is_set())
+            seeker.recorder.later(lambda: heartbeat.beat({"state": seeker.mission.state}))
+            time.sleep(max(POLL_S - (time.monotonic() - started_s), 0.001))
+    return seeker.result()

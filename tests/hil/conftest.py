@@ -1,0 +1,16 @@
+import pytest
+
+from tests.hil.rig import Rig
+
+
+@pytest.fixture
+def make_rig(tmp_path):
+    rigs = []
+
+    def make(*arguments, **options):
+        rigs.append(Rig(tmp_path, *arguments, **options))
+        return rigs[-1]
+
+    yield make
+    for rig in rigs:
+        rig.close()
