@@ -82,6 +82,8 @@ def test_each_user_has_a_private_key_of_their_own(capture, tmp_path, monkeypatch
     first = rows(convert(capture).stdout)[0]["device"]
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "other"))
     assert rows(convert(capture).stdout)[0]["device"] != first
+    (tmp_path / "keyless.toml").touch(0o600)
+    assert "no pseudonym_key" in convert(capture, "--secrets", tmp_path / "keyless.toml").stderr
     assert [path.stat().st_mode & 0o777 for path in (tmp_path / "other/radiofix").iterdir()] == [0o600]
 
 

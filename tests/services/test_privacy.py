@@ -1,4 +1,4 @@
-"""Searches everything that is stored, logged, sent or served for the addresses and the SSID that were heard."""
+"""Searches everything that is stored, logged, sent or served for the addresses and SSID that were heard."""
 
 import base64
 import json

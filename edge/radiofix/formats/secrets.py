@@ -121,6 +121,8 @@ def save_secrets(secrets: Secrets, path: StrPath) -> None:
 
 def make_pseudonyms(secrets: Secrets | None) -> Pseudonyms:
     """Pseudonyms from the site's key, or else from the user's own."""
+    if secrets and not secrets.pseudonym_key:
+        log.warning("warning: the secrets hold no pseudonym_key, so this user's own key is used")
     keyed = secrets if secrets and secrets.pseudonym_key else _user_secrets()
     enrolled = (secrets or keyed).enrolled_names()
     return Pseudonyms(bytes.fromhex(keyed.pseudonym_key), enrolled, keyed.key_change_hour_utc)

@@ -18,7 +18,7 @@ from radiofix.services.counting import UNCALIBRATED, make_counter
 
 log = logging.getLogger(__name__)
 
-MAX_TRACKS = 1000
+MAX_TRACKS = 500
 SAY_EVERY_S = 10.0
 
 
