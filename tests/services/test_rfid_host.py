@@ -76,7 +76,8 @@ def test_two_simulated_readers_locate_the_tags(tmp_path):
     errors = [
         math.dist(map(float, places[tag]), (float(last[tag]["x"]), float(last[tag]["y"]))) for tag in places
     ]
-    assert len(errors) == 10 and statistics.mean(errors) < 0.3
+    from_centre = [math.dist(map(float, place), site.floor.centre) for place in places.values()]
+    assert len(errors) == 10 and statistics.mean(errors) < statistics.mean(from_centre) / 3
     # With no hub the reads stay in the spool, from which they can be tracked again.
     radiofix("track", site.path, tmp_path / "state/spool-a.db", "-o", fixes)
     assert all(tag in fixes.read_text() for tag in places)
