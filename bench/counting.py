@@ -3,7 +3,8 @@
 *Lab* is 13 days of probe requests with head counts from one room, recorded by Tomáš Frýza at Brno University
 of Technology (tomas-fryza/probe-request-project, MIT). The counter is calibrated on nine days and scored on
 the other four. The overlay lays the first and last of those four on top of each other, with their addresses
-as they are, and compares the mean count while both are occupied with that of the busier day alone.
+as they are, and compares the mean count while both are occupied with that of the busier day alone. Much of
+the lab's evidence comes from its desktops, which are on only during classes.
 
 *Simulation* is the 8-zone floor with 40 people, 80% of whose phones randomise, 4 fixed devices and 60
 passers-by an hour. The counter is calibrated on two hours of one day, and scored on two hours of another.
@@ -84,8 +85,9 @@ def _lab() -> Iterator[Figure]:
             f"Lab, error when {what}", f"{error:.2f} people", f"≤ {limit}", error <= limit, peer_text, command
         )
     yield Figure("Lab, occupied periods within the interval", f"{within:.0%}", "≥ 80%", within >= 0.8)
-    rise = _overlay(site, model, readings, truth)
+    rise, phones_rise = _overlay(site, model, readings, truth)
     yield Figure("Lab, count with two days overlaid", f"× {rise:.2f}", "≥ × 1.5", rise >= 1.5)
+    yield Figure("Lab, with only the second day's randomised addresses overlaid", f"× {phones_rise:.2f}")
     occupied, empty, within = _errors(_count(site, None, readings), truth)
     yield Figure("Lab, uncalibrated: occupied, empty, within", f"{occupied:.2f}, {empty:.2f}, {within:.0%}")
 
@@ -94,7 +96,7 @@ def _count(site: Site, model: Model | None, readings: list[Reading]) -> Iterator
     return count_windows(site, model, windows_of(readings, site.tracking.window_s, Problems()))
 
 
-def _overlay(site: Site, model: Model, readings: list[Reading], truth: Truth) -> float:
+def _overlay(site: Site, model: Model, readings: list[Reading], truth: Truth) -> tuple[float, float]:
     both = [time for (time, zone), people in truth.items() if people and truth.get((time + _WEEK_S, zone))]
     # Pseudonyms differ from day to day, so the later day is read again with its clock put back a week.
     later = sorted(data("lab-probes/check").glob("*.pcap"))[-1]
@@ -103,10 +105,11 @@ def _overlay(site: Site, model: Model, readings: list[Reading], truth: Truth) ->
         moved.write_bytes(_put_back(later.read_bytes(), _WEEK_S))
         second = list(Inputs(site, [moved], Problems()))
     means = []
-    for heard in (readings, second, sorted(readings + second)):
+    phones = [reading for reading in second if reading.random]
+    for heard in (readings, second, sorted(readings + second), sorted(readings + phones)):
         people = {row.time: row.people for row in _count(site, model, heard)}
         means.append(fmean(people.get(time, 0.0) for time in both))
-    return means[2] / max(means[:2])
+    return means[2] / max(means[:2]), means[3] / max(means[:2])
 
 
 def _put_back(pcap: bytes, by_s: int) -> bytes:

@@ -9,10 +9,6 @@ that a piece of history gives the same result wherever its replay began.
 import math
 from collections import OrderedDict
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
 PASSING, PRESENT, FIXED = "passing", "present", "fixed"
 # A device that is silent for this long has left, and starts afresh if it returns.
 FORGET_S = 1800
@@ -93,8 +89,6 @@ class Presence:
         self.stay_s = stay_s
         self.max_devices = max_devices
         self.evicted = 0
-        # Told of each visit as it is forgotten.
-        self.on_leave: "Callable[[Visit], None] | None" = None
         self._stretch_s = max(fixed_after_s // _STRETCHES, 1)
         self._fixed_after_h = fixed_after_s / 3600
         self._forget_s = max(FORGET_S, grace_s)
@@ -173,20 +167,28 @@ class Presence:
         if visit.stretches and visit.stretches[-1].index == index:
             return visit.stretches[-1]
         past = [each for each in visit.stretches if each.index >= index - _STRETCHES - 1]
-        steady = _steady_level(past) if past else None
-        if past and not steady:
+        # Only the stretches since its level last changed count: a node may have failed, or a door closed.
+        still = past
+        while still and not _steady_level(still):
+            still = still[1:]
+        if len(still) < len(past):
             visit.predecessor = None
-        chatty = len(past) > 1 and sum(each.probes for each in past) >= _FIXED_PROBES * self._fixed_after_h
-        lasting = (
-            len(past) >= _STRETCHES or sum(each.beats for each in past) >= _FIXED_BEATS * self._fixed_after_h
-        )
-        # A randomised address that lies still is far more often a phone on a desk than a printer.
-        visit.steady = steady if chatty or (lasting and not visit.random) else None
+        visit.steady = _steady_level(still) if self._long_enough(still, visit.random) else None
         self._steady.pop(device, None)
         if visit.steady:
             self._steady[device] = visit
         visit.stretches = past + [_Stretch(index)]
         return visit.stretches[-1]
+
+    def _long_enough(self, still: "list[_Stretch]", random: bool) -> bool:
+        if len(still) > 1 and sum(each.probes for each in still) >= _FIXED_PROBES * self._fixed_after_h:
+            return True
+        if random:  # Far more often a phone on a desk than a printer.
+            return False
+        return (
+            len(still) >= _STRETCHES
+            or sum(each.beats for each in still) >= _FIXED_BEATS * self._fixed_after_h
+        )
 
     def _predecessor(self, visit: Visit, bit: int, level: float) -> "Visit | None":
         """The fixed device that fell silent as this one appeared in its place.
@@ -216,8 +218,6 @@ class Presence:
         visit.predecessor = None
         self._uncount(device, second)
         self._steady.pop(device, None)
-        if self.on_leave:
-            self.on_leave(visit)
 
 
 def _steady_level(stretches: "list[_Stretch]") -> "tuple[float, int] | None":

@@ -25,13 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser)
     options.add_inputs(parser)
     options.add_model(parser)
-    parser.add_argument(
-        "--every",
-        metavar="SECONDS",
-        type=options.integer(1, 86400),
-        default=300,
-        help="the length of a period (default: %(default)s)",
-    )
+    add_every(parser)
     parser.add_argument(
         "--method",
         choices=METHODS,
@@ -41,6 +35,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_tracker(parser)
     options.add_output(parser, "COUNTS")
+
+
+def add_every(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--every",
+        metavar="SECONDS",
+        type=options.integer(1, 86400),
+        default=300,
+        help="the length of a period (default: %(default)s)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:

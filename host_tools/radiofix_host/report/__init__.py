@@ -1,0 +1,1 @@
+"""HTML reports of a site's recordings and of flights."""

@@ -1,0 +1,64 @@
+"""Small scenes for the tests of counting and reporting."""
+
+import csv
+import io
+import random
+
+from radiofix.core.windows import Heard, Window, plain_link
+
+# 09:00 UTC on a Monday.
+START = 1736154000
+SITE = """
+name = "hall"
+bounds = [0, 0, 40, 10]
+nodes = [{id = "w", position = [10, 5, 2]}, {id = "e", position = [30, 5, 2]}]
+zones = [
+    {id = "west", polygon = [[0, 0], [20, 0], [20, 10], [0, 10]]},
+    {id = "east", polygon = [[20, 0], [40, 0], [40, 10], [20, 10]]},
+]
+"""
+
+
+class Scene:
+    """Times are seconds from START."""
+
+    def __init__(self, seed=0):
+        self.rng = random.Random(seed)
+        self.heard = []
+
+    def device(self, name, start, end, every=60, node="w", level=-55, by_the_clock=False, random=False):
+        time = start
+        while time < end:
+            self.heard.append((int(time), node, name, round(self.rng.gauss(level, 2)), random))
+            time += every if by_the_clock else self.rng.uniform(0.3, 1.7) * every
+        return self
+
+    def phones(self, people, start, end, every=45, node="w", level=-55):
+        """Phones that take a new address for each burst."""
+        for _ in range(round(people * (end - start) / every)):
+            name = f"r{self.rng.getrandbits(48):x}"
+            self.heard.append((self.rng.randrange(start, end), node, name, level, True))
+        return self
+
+    def windows(self):
+        ticks = {}
+        for time, node, name, level, is_random in sorted(self.heard):
+            ticks.setdefault(START + time, {})[name] = Heard({plain_link(node): (level, 1)}, is_random)
+        return [Window(tick, devices) for tick, devices in ticks.items()]
+
+    def write(self, path):
+        rows = (f"{START + t},{node},{name},{dbm},{int(r)}\n" for t, node, name, dbm, r in sorted(self.heard))
+        path.write_text("time,node,device,rssi,random\n" + "".join(rows))
+        return path
+
+
+def write_site(folder, text=SITE):
+    (folder / "site.toml").write_text(text)
+    return folder / "site.toml"
+
+
+def people_in(text):
+    """Counts as CSV text, by seconds from START and zone."""
+    return {
+        (int(r["time"]) - START, r["zone"]): float(r["people"]) for r in csv.DictReader(io.StringIO(text))
+    }
