@@ -75,8 +75,11 @@ def surveyed(formula):
     fit = _Record(
         links=[link_fit(node) for node in NODES[1:]],
         spots=spots,
-        map_db=(2.0, 2.0),
-        map_m=(4.0, 20.0),
+        near_db=2.0,
+        near_m=4.0,
+        wedge_db=2.0,
+        wedge_rad=0.5,
+        walking_likeness=0.5,
         shadowing_db=2.0,
         fading_db=3.0,
         skew=0.2,

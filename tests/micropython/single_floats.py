@@ -1,4 +1,4 @@
-"""Runs one case on CPython with a board's 32-bit floats. No registry has such a build of MicroPython.
+"""Runs one case on CPython with a board's 32-bit floats. Both MicroPython builds here use 64.
 
 As the core is imported, each float constant, and the result of each operation and call, is wrapped in a
 rounding to 32 bits. Integers that meet a float are rounded first, and arrays are float32.
