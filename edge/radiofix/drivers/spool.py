@@ -2,6 +2,7 @@
 
 import logging
 import math
+import shutil
 import sqlite3
 import time
 from collections.abc import Callable, Sequence
@@ -51,14 +52,18 @@ class Spool(Backlog):
         self.dropped = 0
         self._path = path
         self._sender = sender
-        # The rest is for the write-ahead log.
-        self._max_bytes = max_bytes - min(max_bytes // 2, 1_000_000)
-        self._log_pages = (max_bytes - self._max_bytes) // (2 * _PAGE_BYTES)
+        # The rest is for the write-ahead log and the ballast.
+        spare_bytes = min(max_bytes // 2, 1_000_000)
+        self._max_bytes = self._room_bytes = max_bytes - spare_bytes
+        self._log_pages = spare_bytes // (3 * _PAGE_BYTES)
+        # On a full disk SQLite cannot even delete. Giving up this file makes the room for that.
+        self._ballast, self._ballast_bytes = path.with_suffix(".ballast"), spare_bytes // 2
         self._keep_s = keep_s
         self._kernel_boot = _kernel_boot()
         self._sync_due = 0.0
         self._warned = -math.inf
         self._lock = database.claim(path)
+        self._ballast.unlink(missing_ok=True)
         self._database = self._open()
         # Ids never repeat while this runs, so a late reply cannot remove a newer window.
         self._last_id = self._number("SELECT max(id) FROM windows")
@@ -72,6 +77,7 @@ class Spool(Backlog):
 
     def close(self) -> None:
         self._database.close()
+        self._ballast.unlink(missing_ok=True)
         self._lock.close()
 
     def windows(self) -> int:
@@ -99,12 +105,12 @@ class Spool(Backlog):
             self._last_id += len(rows)
         else:
             self._note_loss(len(rows), "the spool cannot be written")
-        while self.bytes() > self._max_bytes and self._drop_oldest("the spool is full (hub.spool_mb)"):
-            pass
+        self._fit()
         if time.monotonic() >= self._sync_due:
             self._sync_due = time.monotonic() + SYNC_EVERY_S
             self._write(self._expire)
             self._checkpoint("PASSIVE")
+            self._take_ballast()
 
     def oldest(self, max_bytes: int, max_records: int) -> "tuple[list[Record], int, bool]":
         records: list[Record] = []
@@ -150,28 +156,34 @@ class Spool(Backlog):
         self._database.execute("DELETE FROM windows WHERE id < ?", (first,))
 
     def _write(self, change: Callable[[], object]) -> bool:
-        """Makes the change. On a full disk it frees the log, and then the oldest windows, to do so."""
-        for attempt in range(4):
+        for _ in range(2):
             try:
                 with database.transaction(self._database):
                     change()
                 return True
             except sqlite3.Error as error:
                 self._recover(error)
-                self._checkpoint("RESTART")
-                if attempt and error.sqlite_errorcode == sqlite3.SQLITE_FULL:
-                    self._drop_oldest("the disk is full")
         return False
 
-    def _drop_oldest(self, cause: str) -> bool:
-        count = min(self.windows() // 20 + 1, self._log_pages)
-        first = self._number("SELECT min(id) FROM windows")
-        try:
-            dropped = self._database.execute("DELETE FROM windows WHERE id < ?", (first + count,)).rowcount
-        except sqlite3.Error:
-            return False
-        self._note_loss(dropped, cause)
-        return dropped > 0
+    def _fit(self) -> None:
+        """Drops the oldest windows until the rest fit, in steps that are small beside the log."""
+        cause = (
+            "the disk is full" if self._room_bytes < self._max_bytes else "the spool is full (hub.spool_mb)"
+        )
+        while (used := self.bytes()) > self._room_bytes and (windows := self.windows()):
+            count = min(windows * self._log_pages * _PAGE_BYTES // (4 * used), windows // 20) + 1
+            oldest = "DELETE FROM windows WHERE id < (SELECT min(id) FROM windows) + ?"
+            try:
+                self._note_loss(self._database.execute(oldest, (count,)).rowcount, cause)
+            except sqlite3.Error:
+                self._checkpoint("RESTART")
+                return
+
+    def _take_ballast(self) -> None:
+        with suppress(OSError):
+            if not self._ballast.exists() and shutil.disk_usage(self._path).free > 4 * self._ballast_bytes:
+                self._ballast.write_bytes(b"\xff" * self._ballast_bytes)
+                self._room_bytes = self._max_bytes
 
     def _note_loss(self, count: int, cause: str) -> None:
         self.dropped += count
@@ -185,6 +197,12 @@ class Spool(Backlog):
             self._database.close()
             database.set_aside(self._path, error)
             self._database = self._open()
+        elif getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_FULL:
+            with suppress(OSError):
+                self._ballast.unlink()
+            self._checkpoint("RESTART")
+            self._room_bytes = min(self._room_bytes, self.bytes() * 9 // 10)
+            self._fit()
 
     def _checkpoint(self, mode: str) -> None:
         with suppress(sqlite3.Error):

@@ -11,6 +11,7 @@ Rules:
 import time
 from collections.abc import Callable, Mapping
 
+from radiofix.core.counter import RECENT_S
 from radiofix.drivers.store import Store
 from radiofix.services.hub.checkpoints import Checkpoints
 from radiofix.services.hub.pipeline import Pipeline, Setup, Step, save, save_counts
@@ -57,7 +58,9 @@ class History:
         self._repair = None
         if settled_ms is not None:
             self._soil(min(self.setup.tick_at(settled_ms), tick))
-        self.live = self._restore(tick) or Pipeline(self.setup, tick)
+        restored = self._restore(tick)
+        self._cold = restored is None and settled_ms is not None
+        self.live = restored or Pipeline(self.setup, tick)
         self.live.skip_to(tick)
         self._live_from = tick
 
@@ -134,6 +137,10 @@ class History:
 
     def _begin_repair(self, dirty: int, kept_from_ms: int) -> Pipeline:
         self.expire(kept_from_ms)
+        if self._cold:
+            # The full repair can take an hour. A short run-up comes first, for a fair live count meanwhile.
+            self._cold, self._repair_from = False, self._live_from
+            return Pipeline(self.setup, max(self.live.tick - self.setup.ticks(RECENT_S * 2), 0))
         self._dirty, self._repair_from, self._repair_cost_s = None, dirty, 0.0
         if pipeline := self._restore(dirty):
             return pipeline

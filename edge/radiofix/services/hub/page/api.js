@@ -8,23 +8,33 @@ let password = sessionStorage.getItem("password");
 // fetch() refuses an address that was resolved against one with a password in it.
 const address = (route) => new URL(`api/v1/${route}`, location.origin + location.pathname);
 
-async function body(response) {
-  const value = await response.json().catch(() => ({}));
-  if (!response.ok) throw new Error(value.error ?? `the hub answered ${response.status}`);
+export class HubError extends Error {}
+
+async function ask(route, options) {
+  try {
+    const response = await fetch(address(route), options);
+    return { status: response.status, value: await response.json() };
+  } catch {
+    throw new HubError("the hub cannot be reached");
+  }
+}
+
+function checked({ status, value }) {
+  if (status !== 200) throw new HubError(value.error ?? `the hub answered ${status}`);
   return value;
 }
 
-export const get = async (route) => body(await fetch(address(route), { signal: AbortSignal.timeout(READ_TIMEOUT_MS) }));
+export const get = async (route) => checked(await ask(route, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) }));
 
 // Gives null if the user declines to give the password.
 export async function post(route, value = {}) {
   for (;;) {
     const headers = { "Content-Type": "application/json" };
     if (password) headers.Authorization = `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(`:${password}`)))}`;
-    const response = await fetch(address(route), { method: "POST", headers, body: JSON.stringify(value) });
+    const response = await ask(route, { method: "POST", headers, body: JSON.stringify(value) });
     if (response.status !== 401) {
       if (password) sessionStorage.setItem("password", password);
-      return body(response);
+      return checked(response);
     }
     password = await askPassword(Boolean(password));
     if (!password) return null;

@@ -104,8 +104,7 @@ export class Day {
     for (const { points, note, cursor } of this.charts.filter((chart) => chart.points)) {
       cursor.setAttribute("visibility", left === null ? "hidden" : "visible");
       if (left === null) {
-        const peak = points.reduce((most, point) => (point.people > most.people ? point : most), points[0]);
-        setText(note, peak ? `peak ${whole(peak.people)}${innerWidth > 900 ? ` at ${clock(peak.time)}` : ""}` : "no data");
+        setText(note, points.length ? `peak ${whole(Math.max(...points.map((point) => point.people)))}` : "no data");
         continue;
       }
       const time = this.timeAt(left);

@@ -1,6 +1,6 @@
 // Asks the hub for its view about once a second, and hands it to each part of the page.
 
-import { get } from "./api.js";
+import { get, HubError } from "./api.js";
 import { Day } from "./day.js";
 import { byId, clock, roundUp, setText } from "./dom.js";
 import { Floor } from "./floor.js";
@@ -42,7 +42,7 @@ for (;; await pause()) {
     last = live;
     await show(live);
   } catch (error) {
-    console.warn(error);
+    if (!(error instanceof HubError)) reportError(error);
     showState("bad", "Offline", `The hub does not answer.${last ? ` This is the floor as it was at ${clock(last.time)}.` : ""}`);
   }
 }

@@ -51,7 +51,7 @@ export function showZones(live, countsPeople) {
 
 function health({ online, seen, problem, clock_error_s: clockError, status }, now) {
   if (!online) return ["bad", seen ? `Silent for ${span(now - seen)}` : "Never heard from"];
-  if (problem) return ["warn", problem];
+  if (problem || status.warning) return ["warn", problem || String(status.warning)];
   const notes = [typeof status.frames_per_s === "number" ? `${status.frames_per_s.toFixed(1)} frames/s` : "Online"];
   if (Math.abs(clockError) > NOTABLE_CLOCK_S) notes.push(`clock ${span(Math.abs(clockError))} out, corrected`);
   if (status.spool_windows > NOTABLE_BACKLOG) notes.push(`${plural(status.spool_windows, "window")} to send`);

@@ -65,7 +65,7 @@ export class Survey {
     try {
       state = await post(`survey/${action}`, value);
     } catch (error) {
-      this.#error = error instanceof TypeError ? "the hub cannot be reached" : error.message;
+      this.#error = error.message;
     }
     this.#busy = "";
     this.#take(state ?? this.#state);
