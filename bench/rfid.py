@@ -1,9 +1,9 @@
 """**Real reads.** An Impinj R420 with four corner antennas in a room 4.6 m square (Rozenboom and Nye,
 crozenboom/RFID-Locate-main). The model is calibrated on 32 spots and scored on 32 others.
 
-**Simulation.** `examples/rfid-corner.toml` with 1 dB of noise: the RMSE of 60 trials at the centre of each
-20 cm cell, and the Cramér-Rao bound there. Medians are over the whole floor, an uncovered cell counting as
-infinite. The likelihood's mean can go below the bound, since it is biased and knows the floor's edges.
+**Simulation.** `examples/rfid-corner.toml` with 1 dB of noise: the RMSE of 60 trials at each of 1,500 evenly
+spread places, and the Cramér-Rao bound there. Medians are over the whole floor, an uncovered place counting
+as infinite. The likelihood's mean can go below the bound, since it is biased and knows the floor's edges.
 
 **Load.** `radiofix-edge rfid` reads `radiofix simulate reader` over loopback for 20 s. Processor time
 includes start-up, and peak memory is the whole process's. The peer is sllurp's own client, which only
@@ -68,15 +68,15 @@ def _real_reads(folder: Path) -> Iterator[Figure]:
 def _against_the_bound() -> Iterator[Figure]:
     from radiofix.formats.site import load_site
     from radiofix.services.radios import formula_model
-    from radiofix_host.planning.bound import bounds, cell_centres, quantile
+    from radiofix_host.planning.bound import bounds, quantile, scattered
     from radiofix_host.planning.trials import estimator_rmse
 
     model = formula_model(load_site(_CORNER), "rfid")
-    grid = cell_centres(model.floor, 0.2)
-    bound_m = quantile(bounds(model, grid.x, grid.y).bound_m, 0.5)
+    x, y = scattered(model.floor, 1500)
+    bound_m = quantile(bounds(model, x, y).bound_m, 0.5)
     peer = f"the median bound: {bound_m:.3f} m"
     for name, mean in (("mean", True), ("peak (maximum likelihood)", False)):
-        rmse_m = quantile(estimator_rmse(model, grid.x, grid.y, trials=60, mean=mean), 0.5)
+        rmse_m = quantile(estimator_rmse(model, x, y, trials=60, mean=mean), 0.5)
         measured, met = f"{rmse_m:.3f} m, {rmse_m / bound_m:.2f}× the bound", rmse_m <= 1.2 * bound_m
         yield Figure(f"Simulation: median RMSE of the likelihood's {name}", measured, "≤ 1.2×", met, peer)
 

@@ -104,6 +104,15 @@ def test_tags_show_on_the_hubs_page_and_are_not_people(tmp_path):
     assert [each["online"] for each in view["nodes"]] == [True] * 4
 
 
+def test_fixes_are_kept_out_of_a_journal_where_they_would_not_expire(tmp_path, monkeypatch):
+    site, journal = write_site(tmp_path), tmp_path / "rfid.out"
+    journal.touch()
+    monkeypatch.setenv("JOURNAL_STREAM", f"{journal.stat().st_dev}:{journal.stat().st_ino}")
+    with simulated(site) as reader, running(site, node(reader)):
+        wait_until(lambda: reader.reads_sent > 200, "reads")
+    assert journal.read_text() == ""
+
+
 def polled(tmp_path, steps):
     """The windows for the hub and for the tracker, given each poll's time and the stamp of its one read."""
     now, sent, tracked, queue = [1000.0], [], [], []

@@ -15,6 +15,7 @@ from dataclasses import replace
 from typing import IO
 
 from radiofix import options
+from radiofix.commands.sniff import _prints_to_journal
 from radiofix.core.windows import Window
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.fixes import FixesWriter
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--print",
         choices=("fixes", "readings", "nothing"),
-        help="default: fixes, or nothing where the site has a hub and there is no -o",
+        help="default: fixes; with no -o, nothing where the site has a hub or the output is a journal",
     )
     options.add_model(parser)
     options.add_tracker(parser)
@@ -63,7 +64,8 @@ def run(args: argparse.Namespace) -> int:
     stop = stop_event()
     site = load_site(args.site)
     addresses = reader_addresses(site, args.node)
-    printed = args.print or ("nothing" if site.hub.configured and not args.output else "fixes")
+    quiet = not args.output and (site.hub.configured or _prints_to_journal())
+    printed = args.print or ("nothing" if quiet else "fixes")
     if printed == "nothing" and args.output:
         raise InputError("with --print nothing there is nothing for -o to write")
     refuse_overwrite(args.output, [args.site, args.model, args.secrets])
