@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _LIGHT_M_MHZ = 299.792458
 _DB_PER_NEPER = 10 / math.log(10)
 # These keep the level finite on top of a station, at a beam's centre (0/0) and in a perfect null.
-_NEAREST_M = 0.01
+_NEAREST_M = 0.001
 _OFF_CENTRE_RAD = 1e-6
 _DEEPEST_NULL_DB = 120.0
 # A device this near to the plane of an array is still in front of it.

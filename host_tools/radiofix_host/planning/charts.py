@@ -65,10 +65,10 @@ def name_nodes(axes: Axes, site: Site) -> None:
         axes.annotate(
             node.id,
             (node.x, node.y),
-            (20 if left else -20, 4 if low else -11),
+            (-2 if left else 2, 8 if low else -15),
             textcoords="offset points",
             horizontalalignment="left" if left else "right",
-            fontsize=8,
+            fontsize=7,
             bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
         )
 

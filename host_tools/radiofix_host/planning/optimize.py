@@ -8,9 +8,9 @@ from scipy.optimize import differential_evolution
 
 from radiofix.core.geometry import Node
 from radiofix.core.link_model import LinkModel
-from radiofix.formats.model import RadioFit
+from radiofix.formats.model import Model, RadioFit
 from radiofix.formats.site import Site
-from radiofix.services.radios import formula_model
+from radiofix.services.radios import link_model
 from radiofix_host.planning.bound import bound_from, bounds, cell_centres, cell_for, information, scattered
 from radiofix_host.planning.mounts import Anywhere, OnWalls
 from radiofix_host.planning.plan import DEFAULT_TARGET_M, effort
@@ -50,7 +50,10 @@ class Optimizer:
     ) -> None:
         self._site, self._fixed, self._movable = site, list(fixed), list(movable)
         self._kind = movable[0].kind
-        self._fit = fit
+        # A survey's fitted formula, noise and sensitivity hold for a moved node. Its radio map does not.
+        self._surveyed = Model(
+            radios={self._kind: replace(fit, links=(), spots=fit.spots[:1])} if fit else {}
+        )
         self._unknown_power = unknown_power
         self._rng = np.random.default_rng(seed)
         self._mount = (OnWalls if on_walls else Anywhere)(site.floor, self._kind)
@@ -129,11 +132,4 @@ class Optimizer:
         return self._fixed + [self._mount.place(node, shares) for node, shares in pairs]
 
     def _model(self, nodes: Sequence[Node]) -> LinkModel:
-        """A survey's fitted formula and noise hold for a moved node. Its radio map does not."""
-        fit = self._fit
-        model = formula_model(
-            replace(self._site, nodes=tuple(nodes)), self._kind, fit.parameters if fit else None
-        )
-        if fit:
-            model.sigma_db = float(np.linalg.norm([fit.shadowing_db, fit.fading_db, *fit.map_db]))
-        return model
+        return link_model(replace(self._site, nodes=tuple(nodes)), self._kind, self._surveyed)
