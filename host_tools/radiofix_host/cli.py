@@ -22,6 +22,7 @@ COMMANDS = Group(
         "count": _command("count", "count people per zone"),
         "score": _command("score", "compare fixes with true positions"),
         "convert": _command("convert", "turn captures into readings"),
+        "enrol": _command("enrol", "give a consenting owner's device a lasting name"),
         "fleet": Group(
             "see and update the nodes over SSH",
             "radiofix fleet status site.toml",

@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     np: Any
     FLOAT: Any
     SMALL_FLOAT: Any
+    total: Any
 else:
     Array = object
     try:
         from ulab import numpy as np
 
         FLOAT = SMALL_FLOAT = np.float
+        total = np.sum
     except ImportError:
         import numpy as np
 
@@ -26,4 +28,9 @@ else:
         # For bulk state, where half the memory matters more than the last digits.
         SMALL_FLOAT = np.float32
 
-__all__ = ["FLOAT", "SMALL_FLOAT", "Array", "np"]
+        def total(values: "Array", axis: "int | None" = None) -> "Array":
+            """np.sum, without the wrapper that doubles its cost on a small array."""
+            return np.add.reduce(values, axis)
+
+
+__all__ = ["FLOAT", "SMALL_FLOAT", "Array", "np", "total"]

@@ -32,10 +32,14 @@ class LinkModel:
     shadowing_db = 5.0
     fading_db = 4.0
     device_spread_db = 6.0
-    # How far below its margin's zero a link is still heard now and then.
-    hearing_edge_db = 4.0
+    # The share of shadowing that is a link's own and follows a device everywhere, and the share of the rest
+    # that outlasts a few steps.
+    lasting_share = 0.7
+    walking_likeness = 0.7
     # Fades are deeper than peaks are high: (spread below − spread above) / their sum.
     skew = 0.0
+    # How far below its margin's zero a link is still heard now and then.
+    hearing_edge_db = 4.0
     # Whether the levels were fitted on this site, or are a guess that a tracker should correct.
     calibrated = False
     # How many independent measurements a position needs.

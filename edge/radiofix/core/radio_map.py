@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from typing import Any, TypeAlias
 
     from radiofix.core.arrays import Array
+    from radiofix.core.geometry import Node
     from radiofix.core.windows import Link
 
     # Anything with the fields of a model file's radio.
@@ -18,13 +19,31 @@ if TYPE_CHECKING:
 
 # A survey walks where people walk, but it may have left rooms out.
 _UNSURVEYED_WEIGHT = 0.03
+# A wedge's shade changes less with the logarithm of range than with bearing in radians.
+_RANGE_PER_BEARING = 0.15
 _BLOCK_ELEMENTS = 50000
 
 
-def covariance(distance_m: "Array", map_db: "Sequence[float]", map_m: "Sequence[float]") -> "Array":
-    # k(d) = Σ σ² exp(−d / ℓ), over a short and a long scale
-    near = np.exp(distance_m * (-1 / map_m[0])) * map_db[0] ** 2
-    return near + np.exp(distance_m * (-1 / map_m[1])) * map_db[1] ** 2
+def distances(first: "Sequence[Array]", second: "Sequence[Array]") -> "Array":
+    """Between two sets of points, each given as one array per coordinate: a row for each of the first."""
+    squares = 0.0
+    for rows, columns in zip(first, second):
+        step = rows.reshape((len(rows), 1)) - columns
+        squares = step * step + squares
+    return np.sqrt(squares)
+
+
+def seen_from(node: "Node", x: "Array", y: "Array") -> "tuple[Array, Array, Array]":
+    """Bearing and range as coordinates. What stands near a node shades a whole wedge of the floor behind it."""
+    dx, dy = x - node.x, y - node.y
+    squared = dx * dx + dy * dy
+    softened = np.sqrt(squared + 0.25)
+    return dx / softened, dy / softened, np.log(np.sqrt(squared) + 1.0) * _RANGE_PER_BEARING
+
+
+def covariance(distance: "Array", spread_db: float, length: float) -> "Array":
+    # k(d) = σ² exp(−d / ℓ)
+    return np.exp(distance * (-1 / length)) * spread_db**2
 
 
 class SurveyedModel(LinkModel):
@@ -41,13 +60,14 @@ class SurveyedModel(LinkModel):
         self.shadowing_db = fit.shadowing_db
         self.fading_db = fit.fading_db
         self.skew = fit.skew
+        self.lasting_share = 0.0
+        self.walking_likeness = fit.walking_likeness
         self.hearing_edge_db = fit.hearing_edge_db
         self.device_spread_db = formula.device_spread_db
         self.min_measurements = formula.min_measurements
         self._fit = fit
         self._link_fits = {(each.node, each.tx, each.sector): each for each in fit.links}
-        self._spots_x = np.array([spot[0] for spot in fit.spots])
-        self._spots_y = np.array([spot[1] for spot in fit.spots])
+        self._spots = (np.array([spot[0] for spot in fit.spots]), np.array([spot[1] for spot in fit.spots]))
 
     def mean_dbm(self, link: "Link", x: "Array", y: "Array") -> "Array":
         return self._tabulate([link], x, y)[0][0]
@@ -69,27 +89,40 @@ class SurveyedModel(LinkModel):
         nothing = [0.0] * len(fit.spots)
         weights = [(own and own.level_weights) or nothing for own in own_fits]
         weights += [(own and own.hearing_weights) or nothing for own in own_fits]
-        maps, nearest_m = self._maps(np.array(weights), x, y)
+        maps, nearest_m = self._near_maps(np.array(weights), x, y)
         levels, margins = [], []
         for index, (link, own) in enumerate(zip(links, own_fits)):
             level = self.formula.mean_dbm(link, x, y)
             if own:
                 level = level + (level - fit.pivot_dbm) * own.slope + own.offset_db + maps[index]
+                level = level + self._wedge_map(self.nodes[link[0]], own.level_weights, x, y)
             levels.append(level)
             margins.append(level - fit.hearing_dbm + maps[len(links) + index])
         beyond = np.maximum(nearest_m * (1 / fit.reach_m) - 1.0, 0.0)
         return levels, margins, np.exp(beyond * beyond * -2.0) * (1 - _UNSURVEYED_WEIGHT) + _UNSURVEYED_WEIGHT
 
-    def _maps(self, weights: "Array", x: "Array", y: "Array") -> "tuple[Array, Array]":
-        """Each row of weights as a map at x, y; and the distance to the nearest spot."""
-        spots = len(self._spots_x)
+    def _near_maps(self, weights: "Array", x: "Array", y: "Array") -> "tuple[Array, Array]":
+        """Each row of weights as a map of what holds near a spot; and the distance to the nearest spot."""
         maps, nearest_m = np.zeros((weights.shape[0], len(x))), np.zeros(len(x))
-        spots_x, spots_y = self._spots_x.reshape((spots, 1)), self._spots_y.reshape((spots, 1))
-        step = max(_BLOCK_ELEMENTS // spots, 1)
-        for start in range(0, len(x), step):
-            stop = min(start + step, len(x))
-            dx, dy = spots_x - x[start:stop], spots_y - y[start:stop]
-            distance_m = np.sqrt(dx * dx + dy * dy)
-            maps[:, start:stop] = np.dot(weights, covariance(distance_m, self._fit.map_db, self._fit.map_m))
-            nearest_m[start:stop] = np.min(distance_m, axis=0)
+        for part in _blocks(len(x), weights.shape[1]):
+            distance_m = distances(self._spots, (x[part], y[part]))
+            maps[:, part] = np.dot(weights, covariance(distance_m, self._fit.near_db, self._fit.near_m))
+            nearest_m[part] = np.min(distance_m, axis=0)
         return maps, nearest_m
+
+    def _wedge_map(self, node: "Node", weights: "Sequence[float]", x: "Array", y: "Array") -> "Array":
+        level = np.zeros(len(x))
+        used = [(weight, spot[0], spot[1]) for weight, spot in zip(weights, self._fit.spots) if weight]
+        if not used:
+            return level
+        table = np.array(used)
+        spots, row = seen_from(node, table[:, 1], table[:, 2]), table[:, 0].copy().reshape((1, len(used)))
+        for part in _blocks(len(x), len(used)):
+            apart = distances(spots, seen_from(node, x[part], y[part]))
+            level[part] = np.dot(row, covariance(apart, self._fit.wedge_db, self._fit.wedge_rad))[0]
+        return level
+
+
+def _blocks(points: int, spots: int) -> "list[slice]":
+    step = max(_BLOCK_ELEMENTS // spots, 1)
+    return [slice(start, min(start + step, points)) for start in range(0, points, step)]

@@ -43,12 +43,16 @@ class RadioFit:
     pivot_dbm: float = setting(low=-300, high=100)
     # How far from the nearest spot the floor still counts as surveyed.
     reach_m: float = setting(low=0.001, high=1e5)
-    # The map's two scales: the spread that each explains, and the distance over which it holds.
-    map_db: tuple[float, float] = setting(low=0, high=100)
-    map_m: tuple[float, float] = setting(low=0.001, high=1e5)
+    # The map's two parts: the spread that each explains, and over what distance or bearing it holds.
+    near_db: float = setting(low=0, high=100)
+    near_m: float = setting(low=0.001, high=1e5)
+    wedge_db: float = setting(low=0, high=100)
+    wedge_rad: float = setting(low=0.001, high=1e5)
+    # The error that is left, as LinkModel describes it.
+    walking_likeness: float = setting(low=0, high=0.99)
+    skew: float = setting(low=-0.9, high=0.9)
     shadowing_db: float = setting(low=0.01, high=100)
     fading_db: float = setting(low=0.01, high=100)
-    skew: float = setting(low=-0.9, high=0.9)
     # The expected level at which a link is heard half of the time, and how gradual that edge is.
     hearing_dbm: float = setting(low=-300, high=0)
     hearing_edge_db: float = setting(low=0.01, high=100)

@@ -2,7 +2,7 @@
 
 import math
 
-from radiofix.core.arrays import np
+from radiofix.core.arrays import np, total
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def estimate(
         numbers = grid.zone_number[box[0] : box[1], box[2] : box[3]]
         in_last = numbers == _zone_number(grid, last_zone)
         odds = _WALKING_ODDS ** (1 - still) * _STILL_ODDS**still
-        if np.sum(belief * (numbers == _zone_number(grid, zone))) < odds * np.sum(belief * in_last):
+        if total(belief * (numbers == _zone_number(grid, zone))) < odds * total(belief * in_last):
             x, y, zone = _step_into(grid, box, in_last, x, y, last_zone)
     squared_m = _squared_distances(grid, box, x, y).flatten()
     return origin_x + x, origin_y + y, _radius_m(grid, belief.flatten(), squared_m, variance), zone

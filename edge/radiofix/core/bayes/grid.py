@@ -54,6 +54,7 @@ class Grid:
         self.index_of = {link: index for index, link in enumerate(model.links)}
         self.level_dbm = [self._shaped(level) for level in levels]
         self.walkable = self._shaped(walkable)
+        self.all_walkable = float(np.min(walkable)) > 0.8
         # The logarithm of the chance that a link stays silent in a window in which the device is heard.
         self.silence = []
         for margin in margins:
@@ -66,6 +67,12 @@ class Grid:
         for index, zone in enumerate(floor.zones):
             zone_number = zone_number + (zone_number < 0.5) * zone.contains(x, y) * (index + 1.0)
         self.zone_number = self._shaped(zone_number)
+
+    def patches(self, links: "list[int]", box: "Box") -> "Array":
+        """The expected levels within a box, with a row for each link."""
+        rows, columns = slice(box[0], box[1]), slice(box[2], box[3])
+        stacked = np.concatenate(tuple([self.level_dbm[index][rows, columns] for index in links]))
+        return stacked.reshape((len(links), (box[1] - box[0]) * (box[3] - box[2])))
 
     def _shaped(self, values: "Array") -> "Array":
         return np.array(values, dtype=SMALL_FLOAT).reshape((self.rows, self.columns))

@@ -6,34 +6,35 @@ learns from each shift of the grid's mean. That gives a Kalman filter's momentum
 
 import math
 
-from radiofix.core.arrays import SMALL_FLOAT, np
+from radiofix.core.arrays import SMALL_FLOAT, np, total
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radiofix.core.arrays import Array
     from radiofix.core.bayes.grid import Box, Grid
 
-# Velocity is an Ornstein-Uhlenbeck process: its spread along one axis, and how long it lasts.
-SPEED_M_S = 0.6
-HEADING_S = 10.0
+# Velocity is an Ornstein-Uhlenbeck process, which lasts this long.
+HEADING_S = 7.0
 _REACH_SIGMAS = 3.0
 # Keeps 32-bit products clear of denormal numbers, which are slow.
 _LOWEST_EXPONENT = -20.0
 
 
 class Velocity:
-    __slots__ = ("covariance", "variance", "x", "y")
+    __slots__ = ("covariance", "speed_m_s", "variance", "x", "y")
 
-    def __init__(self) -> None:
+    def __init__(self, speed_m_s: float) -> None:
+        # The spread along one axis.
+        self.speed_m_s = speed_m_s
         self.x = self.y = 0.0
-        self.variance = SPEED_M_S**2
+        self.variance = self.speed_m_s**2
         # With position, along one axis.
         self.covariance = 0.0
 
     def dilute(self, kept: float) -> None:
         """Mixes in walkers who have only now set off, in any direction; `kept` were already walking."""
         scatter = kept * (1 - kept) * (self.x**2 + self.y**2) / 2
-        self.variance = kept * self.variance + (1 - kept) * SPEED_M_S**2 + scatter
+        self.variance = kept * self.variance + (1 - kept) * self.speed_m_s**2 + scatter
         self.x *= kept
         self.y *= kept
         self.covariance *= kept
@@ -46,13 +47,14 @@ class Velocity:
         # Qxx = σ² τ² (2t/τ − 3 + 4e − e²), which 32-bit floats need as its series for a short t
         shape = 2 * steps - 3 + 4 * kept - kept * kept if steps > 0.1 else steps**3 * (2 / 3 - steps / 2)
         gained = (
-            travel_s * (2 * self.covariance + travel_s * self.variance) + (SPEED_M_S * HEADING_S) ** 2 * shape
+            travel_s * (2 * self.covariance + travel_s * self.variance)
+            + (self.speed_m_s * HEADING_S) ** 2 * shape
         )
         shift_x, shift_y = self.x * travel_s, self.y * travel_s
-        self.covariance = kept * (self.covariance + travel_s * self.variance) + SPEED_M_S**2 * travel_s * (
-            1 - kept
-        )
-        self.variance = kept * kept * self.variance + SPEED_M_S**2 * (1 - kept * kept)
+        self.covariance = kept * (
+            self.covariance + travel_s * self.variance
+        ) + self.speed_m_s**2 * travel_s * (1 - kept)
+        self.variance = kept * kept * self.variance + self.speed_m_s**2 * (1 - kept * kept)
         self.x *= kept
         self.y *= kept
         return shift_x, shift_y, gained
@@ -65,7 +67,7 @@ class Velocity:
         narrowing = min(after[2] / before[2], 1.5)
         self.x += gain * (after[0] - before[0])
         self.y += gain * (after[1] - before[1])
-        self.variance = min(self.variance - gain * self.covariance * (1 - narrowing), SPEED_M_S**2)
+        self.variance = min(self.variance - gain * self.covariance * (1 - narrowing), self.speed_m_s**2)
         self.covariance *= narrowing
 
 
@@ -81,47 +83,76 @@ class Spreader:
         self._powers_y = _powers(grid.y_m)
         self._cell_variance = grid.cell_x_m * grid.cell_y_m / 12
 
-    def spread(
-        self, mass: "Array", box: "Box", dx_m: float, dy_m: float, variance: float
-    ) -> "tuple[Array, Box]":
+    def reach(self, box: "Box", moves: "list[tuple[float, float, float]]") -> "Box":
+        """The box that these moves, each a shift along x and y and a variance, can get to."""
         grid = self._grid
-        down, top, bottom = self._kernel(
-            box[0], box[1], grid.rows, dy_m / grid.cell_y_m, variance / grid.cell_y_m**2
+        reach_m = max(
+            _REACH_SIGMAS * math.sqrt(variance) + max(abs(dx), abs(dy)) for dx, dy, variance in moves
         )
-        across, left, right = self._kernel(
-            box[2], box[3], grid.columns, dx_m / grid.cell_x_m, variance / grid.cell_x_m**2
+        rows, columns = int(reach_m / grid.cell_y_m) + 1, int(reach_m / grid.cell_x_m) + 1
+        return (
+            max(box[0] - rows, 0),
+            min(box[1] + rows, grid.rows),
+            max(box[2] - columns, 0),
+            min(box[3] + columns, grid.columns),
         )
-        walkable = grid.walkable[top:bottom, left:right]
-        # p′(j) = w(j) Σᵢ K(j, i) p(i) / Σₖ K(k, i) w(k)
-        leaving = mass / np.dot(np.dot(down.transpose(), walkable), across)
-        return np.dot(np.dot(down, leaving), across.transpose()) * walkable, (top, bottom, left, right)
+
+    def spread(
+        self,
+        mass: "Array",
+        carried: "Array",
+        box: "Box",
+        to: "Box",
+        move: "tuple[float, float, float]",
+        share: float,
+    ) -> "tuple[Array, Array]":
+        """The mass after the move, summing to `share`; and the same weighted by what it `carried` from each cell.
+
+        Paths that would leave the floor are dropped, not turned back, since the device is known to be on it.
+        """
+        grid = self._grid
+        dx_m, dy_m, variance = move
+        down = _kernel(
+            self._steps[to[0] : to[1], box[0] : box[1]], dy_m / grid.cell_y_m, variance / grid.cell_y_m**2
+        )
+        across = _kernel(
+            self._steps[box[2] : box[3], to[2] : to[3]], -dx_m / grid.cell_x_m, variance / grid.cell_x_m**2
+        )
+        if grid.all_walkable:
+            arrived = np.dot(np.dot(down, mass), across)
+            scale = share / float(total(arrived))
+        else:
+            # p′(j) = w(j) Σᵢ K(j, i) p(i) / w̄(i), where w̄(i) is the mean of w over where K takes cell i
+            scale = grid.walkable[to[0] : to[1], to[2] : to[3]]
+            reached = total(down, axis=0).reshape((box[1] - box[0], 1)) * total(across, axis=1)
+            mass = mass * reached / np.dot(np.dot(down.transpose(), scale), across.transpose())
+            arrived = np.dot(np.dot(down, mass), across)
+            scale = scale * (share / float(total(arrived * scale)))
+        return arrived * scale, np.dot(np.dot(down, mass * carried), across) * scale
 
     def moments(self, mass: "Array", box: "Box") -> "tuple[float, tuple[float, float, float]]":
         """The total, then the mean x, mean y and the variance along one axis."""
         sums = np.dot(np.dot(self._powers_y[:, box[0] : box[1]], mass), self._powers_x[box[2] : box[3], :])
-        (total, x, xx), (y, _, _), (yy, _, _) = sums.tolist()
-        x, y = x / total, y / total
-        return total, (x, y, max((xx + yy) / total - x * x - y * y, 0.0) / 2 + self._cell_variance)
+        (whole, x, xx), (y, _, _), (yy, _, _) = sums.tolist()
+        x, y = x / whole, y / whole
+        return whole, (x, y, max((xx + yy) / whole - x * x - y * y, 0.0) / 2 + self._cell_variance)
 
-    def _kernel(
-        self, start: int, stop: int, size: int, shift: float, variance: float
-    ) -> "tuple[Array, int, int]":
-        """The matrix from cells start..stop to the cells that they reach, and the range of those."""
-        reach = int(_REACH_SIGMAS * math.sqrt(variance) + abs(shift)) + 1
-        low, high = max(start - reach, 0), min(stop + reach, size)
-        steps = self._steps[low:high, start:stop]
-        whole = round(shift)
-        if whole:
-            steps = steps - whole
-        part = shift - whole
-        moment = max(variance + part * part, abs(part)) + 1e-4
-        if moment < 0.4:
-            # A sampled Gaussian this narrow would not move. Take the one whose three taps have these moments.
-            ahead, behind = (moment + part) / (2 - 2 * moment), (moment - part) / (2 - 2 * moment)
-            curve, slope = math.log(ahead * behind) / 2, math.log(ahead / behind) / 2
-        else:
-            curve, slope = -0.5 / variance, part / variance
-        return np.exp(np.maximum((steps * curve + slope) * steps, _LOWEST_EXPONENT)), low, high
+
+def _kernel(steps: "Array", shift: float, variance: float) -> "Array":
+    """A Gaussian's weight, in proportion, for each of a matrix of steps. All are in cells."""
+    whole = round(shift)
+    if whole:
+        steps = steps - whole
+    part = shift - whole
+    moment = max(variance + part * part, abs(part)) + 1e-4
+    if moment < 0.4:
+        # A sampled Gaussian this narrow would not move. Take the one whose three taps have these moments.
+        ahead, behind = (moment + part) / (2 - 2 * moment), (moment - part) / (2 - 2 * moment)
+        curve, slope = math.log(ahead * behind) / 2, math.log(ahead / behind) / 2
+    else:
+        variance = max(variance, 0.15)
+        curve, slope = -0.5 / variance, part / variance
+    return np.exp(np.maximum((steps * curve + slope) * steps, _LOWEST_EXPONENT))
 
 
 def _powers(values: "Array") -> "Array":

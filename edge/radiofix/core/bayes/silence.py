@@ -37,14 +37,22 @@ class SilenceEvidence:
         silent = self._all_silent[rows, columns]
         for index in heard:
             silent = silent - self._grid.silence[index][rows, columns]
-        return silent * strength
+        return silent.flatten() * strength
+
+    def silent(self, heard: "list[int]") -> "list[int]":
+        """The links that are up, and did not hear."""
+        return [index for index in range(len(self._misses)) if index not in heard and index not in self._dead]
+
+    def in_range(self, row: int, column: int) -> float:
+        """How many links should hear a device in this cell."""
+        return float(self._in_range[row, column])
 
     def share_heard(self, heard: int, row: int, column: int) -> float:
         """How many links heard a device in this cell, as a share of those that could have.
 
         One link is left out of both, since a window that nobody heard never comes here.
         """
-        return min((heard - 0.9) / max(float(self._in_range[row, column]) - 0.9, 0.1), 1.0)
+        return min(max(heard - 0.9, 0.0) / max(self.in_range(row, column) - 0.9, 0.1), 1.0)
 
     def note_heard(self, indexes: "Iterable[int]") -> None:
         """Call with every link that heard anything in a window, before weighing it."""

@@ -29,7 +29,7 @@ def held_out_errors_m(formula: LinkModel, fitted: FittedRadio, spots: Spots) -> 
         devices = {
             str(spot): Heard(
                 {
-                    link: (float(spots.level_dbm[row, spot]), int(spots.count[row, spot]))
+                    link: (float(spots.decibel_mean_dbm[row, spot]), int(spots.count[row, spot]))
                     for row, link in enumerate(spots.links)
                     if spots.count[row, spot]
                 }

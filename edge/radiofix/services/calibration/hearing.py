@@ -32,6 +32,6 @@ def fit_hearing(spots: Spots, expected_dbm: Floats, scales: Scales) -> tuple[flo
     sure = _SURE_EDGES * edge_db
     correction = np.where(share >= 1, np.maximum(sure - margin, 0), sure * (2 * share - 1) - margin)
     correction = np.where(share == 0, np.minimum(-sure - margin, 0), correction)
-    gram = covariance(spots.distances_m(), scales[0:2], scales[2:4])
-    gram += np.eye(len(spots.x)) * max(gram[0, 0], 1.0)
+    gram = covariance(spots.distances_m(), scales.near_db, scales.near_m)
+    gram += np.eye(len(spots.x)) * gram[0, 0] / 2
     return threshold_dbm, edge_db, np.linalg.solve(gram, correction.T).T

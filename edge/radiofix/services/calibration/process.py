@@ -1,7 +1,6 @@
 """Gaussian-process regression of what the formula leaves unexplained, with one set of scales for all links."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +11,13 @@ from radiofix.services.calibration.spots import Floats
 
 # The scales are learned from a sample of the survey, so that a large one takes seconds too.
 _SAMPLE_SPOTS = 150
-_SAMPLE_LINKS = 30
 
 
 class Scales(NamedTuple):
     near_db: float
-    far_db: float
+    wedge_db: float
     near_m: float
-    far_m: float
+    wedge_rad: float
     # What no neighbouring spot predicts.
     nugget_db: float
     slope: float
@@ -29,6 +27,7 @@ class LinkData(NamedTuple):
     """One link at the spots where it was heard."""
 
     distances_m: Floats
+    distances_rad: Floats
     misfit_db: Floats
     # The formula's level, from the pivot.
     formula_db: Floats
@@ -44,6 +43,11 @@ class LinkSolution(NamedTuple):
     held_out_db: Floats
 
 
+def map_covariance(distances_m: Floats, distances_rad: Floats, scales: Scales) -> Floats:
+    near = covariance(distances_m, scales.near_db, scales.near_m)
+    return near + covariance(distances_rad, scales.wedge_db, scales.wedge_rad)
+
+
 def solve_link(data: LinkData, scales: Scales) -> LinkSolution:
     inverse = np.linalg.inv(_gram(data, scales))
     weights = inverse @ data.misfit_db
@@ -52,10 +56,10 @@ def solve_link(data: LinkData, scales: Scales) -> LinkSolution:
     return LinkSolution(LINK_OFFSET_DB**2 * weights.sum(), slope, weights, weights / np.diag(inverse))
 
 
-def learn_scales(links: Sequence[LinkData], spacing_m: float) -> Scales:
+def learn_scales(links: Iterable[LinkData], spacing_m: float) -> Scales:
     """The scales of greatest marginal likelihood under a weak prior, by a pattern search in their logarithms."""
-    sample = [_sampled(data) for data in links[:: math.ceil(len(links) / _SAMPLE_LINKS)]]
-    start = np.log([2.5, 2.5, max(spacing_m, 1.0) * 1.5, max(spacing_m, 1.0) * 10, 2.0, 0.1])
+    sample = [_sampled(data) for data in links]
+    start = np.log([2.5, 2.5, max(spacing_m, 1.0) * 1.5, 0.8, 2.0, 0.1])
 
     def cost(logs: Floats) -> float:
         total = float((logs - start) @ (logs - start)) / 2
@@ -80,11 +84,11 @@ def learn_scales(links: Sequence[LinkData], spacing_m: float) -> Scales:
 
 
 def _gram(data: LinkData, scales: Scales) -> Floats:
-    gram = covariance(data.distances_m, scales[0:2], scales[2:4]) + LINK_OFFSET_DB**2
+    gram = map_covariance(data.distances_m, data.distances_rad, scales) + LINK_OFFSET_DB**2
     gram += scales.slope**2 * np.outer(data.formula_db, data.formula_db)
     return gram + np.diag(scales.nugget_db**2 + data.noise_db2)
 
 
 def _sampled(data: LinkData) -> LinkData:
     keep = np.random.default_rng(0).permutation(len(data.misfit_db))[:_SAMPLE_SPOTS]
-    return LinkData(data.distances_m[np.ix_(keep, keep)], *(values[keep] for values in data[1:]))
+    return LinkData._make(part[np.ix_(*[keep] * part.ndim)] for part in data)

@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from radiofix.core.link_model import LinkModel
-from radiofix.core.radio_map import covariance
+from radiofix.core.radio_map import distances, seen_from
 from radiofix.formats.model import LinkFit, RadioFit
 from radiofix.services.calibration.formula import formula_levels
 from radiofix.services.calibration.hearing import fit_hearing
-from radiofix.services.calibration.process import LinkData, Scales, learn_scales, solve_link
+from radiofix.services.calibration.process import LinkData, Scales, learn_scales, map_covariance, solve_link
 from radiofix.services.calibration.spots import Floats, Spots
 
 # Levels come in whole decibels, and tomorrow's room is not today's.
 _LEAST_NOISE_DB = 0.7
 # Readings at one spot share their fade, so that more than a few add little.
 _MOST_USEFUL_READINGS = 10
+_SAMPLE_LINKS = 30
 
 
 class FittedRadio(NamedTuple):
@@ -36,26 +37,29 @@ def fit_radio(
     formula_dbm = formula_levels(formula, spots)
     pivot_dbm = round(float(formula_dbm[heard].mean()), 2)
     fading_db = max(formula.fading_db if spots.fading_db is None else spots.fading_db, _LEAST_NOISE_DB)
-    distances_m = spots.distances_m()
     noise_db2 = fading_db**2 / spots.count.clip(1, _MOST_USEFUL_READINGS)
-    misfit_db = spots.level_dbm - formula_dbm
-    data = {
-        row: LinkData(
-            distances_m[np.ix_(at, at)],
-            misfit_db[row, at],
-            formula_dbm[row, at] - pivot_dbm,
-            noise_db2[row, at],
-        )
-        for row, at in enumerate(heard)
-        if at.any()
-    }
+    # The map takes its shape from the mean power, and its height from the mean in decibels.
+    fade_db = spots.decibel_mean_dbm - spots.level_dbm
+    usual_fade_db = fade_db[heard].mean()
+    misfit_db = spots.level_dbm + usual_fade_db - formula_dbm
+    distances_m = spots.distances_m()
     spacing_m = _spacing_m(distances_m)
-    scales = scales or learn_scales(list(data.values()), spacing_m)
+
+    def link_data(row: int) -> LinkData:
+        at = heard[row]
+        polar = seen_from(formula.nodes[spots.links[row][0]], spots.x[at], spots.y[at])
+        apart = (distances_m[np.ix_(at, at)], distances(polar, polar))
+        return LinkData(*apart, misfit_db[row, at], formula_dbm[row, at] - pivot_dbm, noise_db2[row, at])
+
+    rows = np.flatnonzero(heard.any(axis=1)).tolist()
+    scales = scales or learn_scales(map(link_data, rows[:: math.ceil(len(rows) / _SAMPLE_LINKS)]), spacing_m)
     plain_scales = scales._replace(
-        near_db=0.0, far_db=0.0, nugget_db=math.hypot(*scales[:2], scales.nugget_db)
+        near_db=0.0, wedge_db=0.0, nugget_db=math.hypot(*scales[:2], scales.nugget_db)
     )
-    mapped = {row: solve_link(link, scales) for row, link in data.items()}
-    plain = {row: solve_link(link, plain_scales) for row, link in data.items()}
+    mapped, plain = {}, {}
+    for row in rows:
+        data = link_data(row)
+        mapped[row], plain[row] = solve_link(data, scales), solve_link(data, plain_scales)
     map_error_db = _rms(np.concatenate([each.held_out_db for each in mapped.values()]))
     formula_error_db = _rms(np.concatenate([each.held_out_db for each in plain.values()]))
     has_map = map_error_db < formula_error_db
@@ -63,17 +67,24 @@ def fit_radio(
 
     level_weights, expected_dbm = np.zeros(heard.shape), formula_dbm.copy()
     for row, solution in solutions.items():
+        at = heard[row]
         expected_dbm[row] += solution.offset_db + solution.slope * (formula_dbm[row] - pivot_dbm)
-        level_weights[row, heard[row]] = solution.weights * has_map
-    expected_dbm += level_weights @ covariance(distances_m, scales[0:2], scales[2:4])
+        level_weights[row, at] = solution.weights * has_map
+        polar = seen_from(formula.nodes[spots.links[row][0]], spots.x, spots.y)
+        distances_rad = distances([part[at] for part in polar], polar)
+        expected_dbm[row] += level_weights[row, at] @ map_covariance(distances_m[at], distances_rad, scales)
     hearing_dbm, hearing_edge_db, hearing_weights = fit_hearing(spots, expected_dbm, scales)
 
-    errors = np.concatenate([each.held_out_db for each in solutions.values()])
+    errors = (
+        np.concatenate([each.held_out_db for each in solutions.values()]) + fade_db[heard] - usual_fade_db
+    )
     shadowing_db2 = max(
         _rms(errors) ** 2 - float((fading_db**2 / spots.count[heard]).mean()), _LEAST_NOISE_DB**2
     )
-    third_moment = float((errors**3).mean()) + spots.fading_third_moment
-    skewness = third_moment / (shadowing_db2 + fading_db**2) ** 1.5
+    smooth_db2 = (
+        min(map_error_db, formula_error_db) ** 2 - scales.nugget_db**2 - float(noise_db2[heard].mean())
+    )
+    skewness = (float((errors**3).mean()) + spots.fading_third_moment) / (shadowing_db2 + fading_db**2) ** 1.5
     links = tuple(
         LinkFit(
             *spots.links[row],
@@ -91,12 +102,15 @@ def fit_radio(
         spots=tuple((round(float(x), 3), round(float(y), 3)) for x, y in zip(spots.x, spots.y, strict=True)),
         pivot_dbm=pivot_dbm,
         reach_m=round(spacing_m, 3),
-        map_db=(scales.near_db, scales.far_db),
-        map_m=(scales.near_m, scales.far_m),
+        near_db=scales.near_db,
+        near_m=scales.near_m,
+        wedge_db=scales.wedge_db,
+        wedge_rad=scales.wedge_rad,
+        walking_likeness=round(min(max(smooth_db2 / shadowing_db2, 0.3), 0.9), 3),
+        # A two-piece normal with spreads σ (1 ± s) has a skewness of about −1.6 s.
+        skew=round(min(max(-skewness / 1.6, 0.0), 0.4), 3),
         shadowing_db=round(math.sqrt(shadowing_db2), 3),
         fading_db=round(fading_db, 3),
-        # A two-piece normal with spreads σ (1 ± s) has a skewness of about −1.6 s.
-        skew=round(min(max(-skewness / 1.6, -0.4), 0.4), 3),
         hearing_dbm=round(hearing_dbm, 2),
         hearing_edge_db=hearing_edge_db,
     )

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,26 +15,31 @@ Floats = NDArray[np.float64]
 
 # Places closer than this are one spot, which is what a survey made on the move needs.
 _FINEST_M = 0.25
-# A reading further than this from its spot's median is a glitch, and counts only as far as this.
-_WILDEST_DB = 20.0
+# A reading this far above its spot's median, or twice as far below, is a glitch and counts as no further.
+_WILDEST_DB = 12.0
 
 
 @dataclass(frozen=True)
 class Spots:
-    """Arrays by link and spot. Where `count` is 0 the link was not heard and `level_dbm` is 0."""
+    """Arrays by link and spot. Where `count` is 0 the link was not heard and the levels are 0."""
 
     links: Sequence[Link]
     x: Floats
     y: Floats
+    # The mean in milliwatts, which fades disturb least; and the mean in decibels, which a tracker will see.
     level_dbm: Floats
+    decibel_mean_dbm: Floats
     count: Floats
     # One reading's spread about its spot's mean, and its third moment. None if no spot was read twice.
     fading_db: float | None
     fading_third_moment: float
 
     def subset(self, keep: NDArray[np.bool_]) -> "Spots":
-        arrays = (self.x[keep], self.y[keep], self.level_dbm[:, keep], self.count[:, keep])
-        return Spots(self.links, *arrays, self.fading_db, self.fading_third_moment)
+        tables = (table[:, keep] for table in (self.level_dbm, self.decibel_mean_dbm, self.count))
+        level, decibel_mean, count = tables
+        return replace(
+            self, x=self.x[keep], y=self.y[keep], level_dbm=level, decibel_mean_dbm=decibel_mean, count=count
+        )
 
     def distances_m(self) -> Floats:
         return np.hypot(self.x[:, None] - self.x, self.y[:, None] - self.y)
@@ -71,7 +76,7 @@ class SpotGatherer:
 
     def spots(self) -> Spots:
         bins = [self._bins[key] for key in sorted(self._bins)]
-        level, count = np.zeros((2, len(self.links), len(bins)))
+        level, mean, count = np.zeros((3, len(self.links), len(bins)))
         squares = cubes = freedom = 0.0
         for column, spot in enumerate(bins):
             for row, link in enumerate(self.links):
@@ -79,15 +84,16 @@ class SpotGatherer:
                     histogram = np.array(sorted(spot.levels[link].items()), float)
                     values, times = histogram[:, 0] / 2, histogram[:, 1]
                     middle = values[np.searchsorted(times.cumsum(), times.sum() / 2)]
-                    values = values.clip(middle - _WILDEST_DB, middle + _WILDEST_DB)
+                    values = values.clip(middle - 2 * _WILDEST_DB, middle + _WILDEST_DB)
                     count[row, column] = times.sum()
-                    level[row, column] = values @ times / times.sum()
-                    squares += (values - level[row, column]) ** 2 @ times
-                    cubes += (values - level[row, column]) ** 3 @ times
+                    level[row, column] = 10 * np.log10(10 ** (values / 10) @ times / times.sum())
+                    mean[row, column] = values @ times / times.sum()
+                    squares += (values - mean[row, column]) ** 2 @ times
+                    cubes += (values - mean[row, column]) ** 3 @ times
                     freedom += times.sum() - 1
         x, y = np.array([(spot.sum_x / spot.readings, spot.sum_y / spot.readings) for spot in bins]).T
         fading_db = math.sqrt(squares / freedom) if freedom >= 10 else None
-        return Spots(self.links, x, y, level, count, fading_db, cubes / max(freedom, 1))
+        return Spots(self.links, x, y, level, mean, count, fading_db, cubes / max(freedom, 1))
 
     def _bin_at(self, x: float, y: float) -> _Bin:
         key = (math.floor(x / self._size_m), math.floor(y / self._size_m))
