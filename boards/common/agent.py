@@ -189,6 +189,8 @@ def offer(request: Message, body: bytes) -> Message:
     """Which files of a release must be sent. Those of a broken-off transfer, or that we have, need not."""
     if not HOME.is_dir():
         raise OSError(f"there is no {HOME}: only a device that `radiofix flash` set up can be updated")
+    if not (HOME / "current").exists():  # A first install may be waiting for the internet.
+        subprocess.run(["systemctl", "stop", "radiofix-install.service"], check=True, capture_output=True)
     refuse_while_installing()
     wanted = []
     for name, checksum in request["files"].items():

@@ -23,7 +23,7 @@ _RIG = {
     "etc/modules-load.d/air.conf": "mac80211_hwsim\n",
     "etc/modprobe.d/air.conf": "options mac80211_hwsim radios=3\n",
     "etc/systemd/network/05-ap.link": "[Match]\nMACAddress=02:00:00:00:01:00\n[Link]\nName=ap0\n",
-    "etc/udev/rules.d/05-air.rules": 'SUBSYSTEM=="net", ATTR{address}=="02:00:00:00:02:00", ENV{ID_BUS}="usb"\n',
+    "etc/udev/rules.d/05-air.rules": 'ATTR{address}=="02:00:00:00:02:00", ENV{ID_BUS}="usb"\n',
     "etc/NetworkManager/conf.d/ap.conf": "[keyfile]\nunmanaged-devices=interface-name:ap0\n",
     "etc/ap.conf": f"interface=ap0\nchannel=6\nssid2={SSID.encode().hex()}\nwpa=2\nrsn_pairwise=CCMP\n"
     f"wpa_passphrase={PASSWORD}\n",

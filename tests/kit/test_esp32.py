@@ -118,6 +118,8 @@ def test_a_drive_that_would_not_work_is_left_alone(tmp_path, drive, file, text, 
 
 def test_the_owners_own_program_is_kept(tmp_path, drive):
     (drive / "code.py").write_text("print('mine')")
+    shown = flash(write_site(tmp_path).path, drive, "--dry-run", **ESP32).stdout
+    assert "code.py.before" in shown and SECRETS.pseudonym_key not in shown and ADA.hex() not in shown
     for _ in range(2):
         flash(write_site(tmp_path).path, drive, **ESP32)
     assert (drive / "code.py.before").read_text() == "print('mine')"

@@ -11,6 +11,7 @@ from dataclasses import replace
 import pytest
 import yaml
 
+from radiofix.formats.secrets import save_secrets
 from tests.kit.bench_top import SECRETS, files_in, flash, make_boot, make_site
 from tests.support import need
 
@@ -49,17 +50,18 @@ def test_trixie_gets_cloud_init_files_that_pass_its_schema(tmp_path):
 @pytest.mark.parametrize("release", ["bookworm", "first trixie"])
 def test_older_images_start_the_script_from_the_kernels_command_line(tmp_path, release):
     site, boot = make_site(tmp_path), make_boot(tmp_path / "boot", release)
+    save_secrets(replace(SECRETS, wifi_password=" a\\b $(id) é "), tmp_path / "other.toml")
     before = (boot / "cmdline.txt").read_text().strip()
     flash(site, boot)
     first = (boot / "cmdline.txt").read_text()
-    flash(site, boot, "--wifi", AWKWARD)
+    flash(site, boot, "--wifi", AWKWARD, "--secrets", tmp_path / "other.toml")
     assert (boot / "cmdline.txt").read_text() == first
     assert first.startswith(before) and "systemd.run=/boot/firmware/firstrun.sh" in first.split()
     assert first.count("\n") == 1 and not (boot / "user-data").exists()
     connection = configparser.ConfigParser(interpolation=None)
     connection.read(boot / "radiofix/wifi.nmconnection")
     assert bytes(map(int, connection["wifi"]["ssid"].split(";")[:-1])).decode() == AWKWARD
-    assert connection["wifi-security"]["psk"] == r"correct\shorse\sbattery"
+    assert connection["wifi-security"]["psk"] == r"\sa\\b $(id) é\s"
 
 
 def test_each_board_gets_only_its_share_of_the_secrets_and_nodes_learn_the_hub(tmp_path):
@@ -104,12 +106,13 @@ def test_the_companion_frees_its_uart_and_never_arms(tmp_path):
     assert not (boot / "radiofix/release/config/secrets.toml").exists()
 
 
-def test_a_dry_run_shows_every_file_but_no_secret_and_writes_nothing(tmp_path):
-    site, boot = make_site(tmp_path), make_boot(tmp_path / "boot")
+@pytest.mark.parametrize("release", ["trixie", "bookworm"])
+def test_a_dry_run_shows_every_file_but_no_secret_and_writes_nothing(tmp_path, release):
+    site, boot = make_site(tmp_path), make_boot(tmp_path / "boot", release)
     before = files_in(tmp_path)
     shown = flash(site, boot, "--dry-run").stdout
     assert files_in(tmp_path) == before
-    assert "hostname: lab-door" in shown and "WatchdogSec" in shown
+    assert "lab-door" in shown and "Office" in shown and "WatchdogSec" in shown
     for secret in (SECRETS.pseudonym_key, SECRETS.broker_password, SECRETS.wifi_password, "PRIVATE KEY"):
         assert secret not in shown
     flash(site, boot)
@@ -141,6 +144,25 @@ def test_bad_input_is_refused_by_name_with_nothing_written(tmp_path, arguments, 
     before = files_in(tmp_path)
     assert message in flash(site, boot, *arguments, input=typed, status=2, cwd=tmp_path).stderr
     assert files_in(tmp_path) == before
+
+
+def test_a_user_with_no_ssh_key_gets_one_for_the_site(tmp_path):
+    site, boot = make_site(tmp_path, fleet={"ssh_key": ""}), make_boot(tmp_path / "boot")
+    env = {name: value for name, value in os.environ.items() if name != "SUDO_USER"} | {"HOME": str(tmp_path)}
+    assert "ssh_key was made" in flash(site, boot, env=env).stderr
+    assert (boot / "radiofix/authorized_keys").read_text() == (tmp_path / "ssh_key.pub").read_text()
+    assert devices(site)["door"]["identity"] == str(tmp_path / "ssh_key")
+    assert (tmp_path / "ssh_key").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_trixie_card_that_has_run_before_is_set_up_without_cloud_init(tmp_path):
+    boot = make_boot(tmp_path / "boot")
+    (boot / "radiofix.log").write_text("first boot done\n")
+    flash(make_site(tmp_path), boot)
+    assert (
+        "systemd.run=" in (boot / "cmdline.txt").read_text()
+        and (boot / "radiofix/wifi.nmconnection").exists()
+    )
 
 
 def test_other_folders_and_old_systems_are_refused(tmp_path):

@@ -43,9 +43,15 @@ def test_a_sniffers_readings_go_straight_into_track_and_count_past_a_dead_node(r
     assert (node.state / "spool-door.db").read_bytes() == before and not any(
         (node.root / "var/tmp").iterdir()
     )
-    assert len(radiofix("track", site, tmp_path / "logs").stdout.splitlines()) == 1 + 40
+    fixes = radiofix("track", site, tmp_path / "logs").stdout
+    assert len(fixes.splitlines()) == 1 + 40
     assert radiofix("count", site, tmp_path / "logs", "--every", "10").stdout.count(",all,") >= 3
     assert "0 new or changed, 1 unchanged, 0 bytes" in pull(site, door=entry)
+
+    with closing(sqlite3.connect(node.state / "spool-door.db")) as spool, spool:
+        assert spool.execute("DELETE FROM windows WHERE time_ms < ?", [1000 * (START + 25)]).rowcount >= 25
+    assert "1 new or changed" in pull(site, door=entry)
+    assert radiofix("track", site, tmp_path / "logs").stdout == fixes
 
 
 def test_a_cut_transfer_resumes_and_later_pulls_carry_only_what_differs(rig, tmp_path):

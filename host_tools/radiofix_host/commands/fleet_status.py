@@ -26,14 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from radiofix_host.kit.health import device_health
-    from radiofix_host.kit.inventory import choose_devices, hub_host
+    from radiofix_host.kit.inventory import choose_devices, has_hub
     from radiofix_host.kit.ssh import on_each, printable
     from radiofix_host.terminal import print_table
 
     site = load_site(args.site)
-    devices, has_hub = choose_devices(site, args.node), site.hub.configured or bool(hub_host(site))
+    devices = choose_devices(site, args.node)
     reports: list[dict[str, Any]] = []
-    for name, health in on_each(devices, lambda _, device: device_health(device, has_hub)).items():
+    for name, health in on_each(devices, lambda _, device: device_health(device, has_hub(site))).items():
         reached = not isinstance(health, RadiofixError)
         details = {"problems": [str(health)]} if isinstance(health, RadiofixError) else health
         reports.append({"id": name, "host": devices[name].host, "reached": reached, **details})

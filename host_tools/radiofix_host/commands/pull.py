@@ -28,14 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.kit.inventory import choose_devices
+    from radiofix_host.kit.inventory import choose_devices, has_hub
     from radiofix_host.kit.mirror import folder_name, mirror_device
     from radiofix_host.kit.ssh import on_each
 
     site, folder = load_site(args.site), Path(args.output)
     devices = choose_devices(site, args.node) if args.node or not (args.serial or args.autopilot) else {}
     jobs: dict[str, Callable[[], str]] = {
-        name: partial(mirror_device, device, folder / folder_name(name)) for name, device in devices.items()
+        name: partial(mirror_device, device, folder / folder_name(name), has_hub(site))
+        for name, device in devices.items()
     }
     for port in args.serial or ():
         jobs[port] = partial(_pull_serial, site, port, folder / f"serial-{folder_name(Path(port).name)}.db")

@@ -3,6 +3,7 @@
 import base64
 import binascii
 import getpass
+import logging
 import os
 import re
 import subprocess
@@ -12,9 +13,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from radiofix.errors import InputError, RadiofixError
+from radiofix.formats.output import open_output
 from radiofix.formats.sections.fleet import FleetSettings
+from radiofix.formats.site import Site
 from radiofix.formats.text import read_text
+from radiofix_host.kit.inventory import give_back
 
+log = logging.getLogger(__name__)
+
+OWN_KEY = "ssh_key"
 USUAL_KEYS = ("id_ed25519.pub", "id_ecdsa.pub", "id_rsa.pub")
 
 
@@ -26,19 +33,34 @@ class Access(NamedTuple):
     private_host_key: bytes
 
 
-def find_public_key(given: Path | None) -> Path:
-    if given:
-        # The private key's name is what people know by heart.
-        public = given.with_name(f"{given.name}.pub")
-        return public if public.exists() else given
+def login_keys(site: Site, given: str | None, dry_run: bool) -> tuple[list[str], str]:
+    """The public keys that may log in, and the private one's file if it lies beside them."""
     home = Path(f"~{os.environ.get('SUDO_USER', '')}").expanduser()
-    for name in USUAL_KEYS:
-        if (home / ".ssh" / name).exists():
-            return home / ".ssh" / name
-    raise InputError(
-        f"there is no SSH key in {home / '.ssh'}, and a device has no password: "
-        "run `ssh-keygen -t ed25519`, or give --ssh-key"
-    )
+    own = site.path.with_name(OWN_KEY)
+    if given or site.fleet.ssh_key:
+        named = Path(given) if given else site.path.parent / Path(site.fleet.ssh_key).expanduser()
+        # The private key's name is what people know by heart.
+        path = Path(f"{named}.pub") if os.path.exists(f"{named}.pub") else named
+    else:
+        usual = [own.with_suffix(".pub"), *(home / ".ssh" / name for name in USUAL_KEYS)]
+        path = next((each for each in usual if each.exists()), usual[0])
+        if not path.exists():
+            if dry_run:
+                return [f"(a new key, to be made as {own})"], ""
+            _make_own_key(own)
+    private = path.absolute().with_suffix("")
+    return read_public_keys(path), str(private) if path.suffix == ".pub" and private.exists() else ""
+
+
+def _make_own_key(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path}.pub is missing; `ssh-keygen -y -f {path.name}` prints it")
+    private, public = new_key()
+    for file, content in ((path, private), (path.with_suffix(".pub"), f"{public}\n".encode())):
+        with open_output(file, binary=True, mode=0o600) as stream:
+            stream.write(content)
+        give_back(file)
+    log.info("you have no SSH key, so %s was made; keep it out of version control", path)
 
 
 def read_public_keys(path: Path) -> list[str]:
@@ -69,8 +91,8 @@ def _is_public_key(words: list[str]) -> bool:
     return not rest and len(parts) > 1 and parts[0] == words[0].encode()
 
 
-def new_host_key() -> tuple[bytes, str]:
-    """A private key for the device, and its public half for the laptop to pin."""
+def new_key() -> tuple[bytes, str]:
+    """A private SSH key, and its public half."""
     with tempfile.TemporaryDirectory() as folder:
         key = Path(folder, "key")
         try:

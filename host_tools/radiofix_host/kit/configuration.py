@@ -81,7 +81,8 @@ def _own_arguments(site: Site, name: str, profile: Profile) -> list[str]:
 def _site_files(site: Site, profile: Profile, hub_host: str) -> dict[str, bytes]:
     import tomli_w
 
-    document, files = read_toml(site.path), {}
+    document = read_toml(site.path)
+    files: dict[str, bytes] = {}
     for (table, key), services in _ATTACHMENTS.items():
         if profile.service in services and document.get(table, {}).get(key):
             source = site.path.parent / Path(document[table][key]).expanduser()

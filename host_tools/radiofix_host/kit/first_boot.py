@@ -14,8 +14,6 @@ log = logging.getLogger(__name__)
 
 FOLDER = "radiofix"
 SCRIPT = "/boot/firmware/firstrun.sh"
-# What `--dry-run` hides, and firstrun.sh removes.
-SECRET_FILES = ("host_key", "wifi.nmconnection", "secrets.toml", "network-config")
 _FIRST_BOOKWORM, _FIRST_TRIXIE = "2023-10-10", "2025-10-01"
 _OWN_KERNEL_ARGUMENTS = ("systemd.run", "systemd.unit=", "ds=nocloud")
 _BEGIN, _END = "# radiofix begins", "# radiofix ends"
@@ -40,7 +38,8 @@ def identify(boot: Volume, label: str) -> System:
         raise InputError(f"{label}: this Raspberry Pi OS is from {built}; radiofix needs Bookworm or Trixie")
     machine = "32-bit" if names & {"kernel.img", "kernel7.img", "kernel7l.img"} else "aarch64"
     if names & {"user-data", "meta-data"}:
-        return System("Trixie, with cloud-init", ("3.13",), True, machine)
+        # firstrun.sh turns cloud-init off, so a card that it has run on needs the other way in.
+        return System("Trixie", ("3.13",), "radiofix.log" not in names, machine)
     if "resize" in words:
         return System("Trixie", ("3.13",), False, machine)
     if any(word.endswith("/firstboot") for word in words) or "" < built < _FIRST_TRIXIE:
@@ -107,7 +106,8 @@ def _user_data(access: Access) -> dict[str, Any]:
 
 def _network(access: Access) -> dict[str, Any]:
     settings = access.settings
-    network: dict[str, Any] = {"version": 2, "ethernets": {"eth0": {"dhcp4": True, "optional": True}}}
+    network: dict[str, Any] = {"version": 2, "renderer": "NetworkManager"}
+    network["ethernets"] = {"eth0": {"dhcp4": True, "optional": True}}
     if settings.wifi:
         point: dict[str, Any] = {"password": access.wifi_password} if access.wifi_password else {}
         if settings.wifi_hidden:
@@ -116,7 +116,6 @@ def _network(access: Access) -> dict[str, Any]:
             "wlan0": {
                 # The Pi's own radio is wlan1 whenever a USB adapter is found before it.
                 "match": {"name": "wlan*"},
-                "renderer": "NetworkManager",
                 "dhcp4": True,
                 "optional": True,
                 "regulatory-domain": settings.country.upper(),
@@ -127,12 +126,14 @@ def _network(access: Access) -> dict[str, Any]:
 
 
 def _connection(access: Access) -> str:
-    """NetworkManager's key file. The name is given as bytes, a form that has no escapes to get wrong."""
+    """NetworkManager's key file. An unusual name is given as bytes, which have no escapes to get wrong."""
+    name = access.settings.wifi
+    if not re.fullmatch(r"[A-Za-z][\w .-]*\w", name, re.ASCII):
+        name = "".join(f"{byte};" for byte in name.encode())
     lines = ["[connection]", "id=radiofix", "type=wifi", "autoconnect-retries=0"]
-    lines += ["[wifi]", "ssid=" + "".join(f"{byte};" for byte in access.settings.wifi.encode())]
-    lines += [f"hidden={str(access.settings.wifi_hidden).lower()}"]
+    lines += ["[wifi]", f"ssid={name}", f"hidden={str(access.settings.wifi_hidden).lower()}"]
     if access.wifi_password:
-        escaped = access.wifi_password.replace("\\", "\\\\").replace(" ", "\\s")
+        escaped = re.sub("^ | $", r"\\s", access.wifi_password.replace("\\", "\\\\"))
         lines += ["[wifi-security]", "key-mgmt=wpa-psk", f"psk={escaped}"]
     return "\n".join([*lines, "[ipv4]", "method=auto", "[ipv6]", "method=auto"])
 

@@ -2,9 +2,10 @@
 
 import argparse
 import logging
+import re
 import shlex
 from dataclasses import replace
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from radiofix.errors import InputError
@@ -20,7 +21,14 @@ from radiofix_host.kit.volumes import Volume
 
 log = logging.getLogger(__name__)
 
-_SECRET_FILES = (*first_boot.SECRET_FILES, circuitpy.SETTINGS)
+# What `--dry-run` hides in each file.
+_SECRET_PARTS = {
+    "host_key": r"(?s).+",
+    "network-config": r"(?<=password: ).*",
+    "wifi.nmconnection": r"(?<=psk=).*",
+    "secrets.toml": r'(?<= = )".+"',
+    circuitpy.SETTINGS: r'"[0-9a-fA-F]{12,}"',
+}
 _LONG_FILES = (".whl", ".py", ".png", ".jpg", ".jpeg", ".svg", ".webp", "model.json", "manifest.json")
 
 
@@ -45,16 +53,12 @@ def boot_contents(
 ) -> Contents:
     system = first_boot.identify(boot, args.image or args.target)
     settings = _settings(site, args)
-    given_key = args.ssh_key or (settings.ssh_key and site.path.parent / Path(settings.ssh_key).expanduser())
-    key = access.find_public_key(Path(given_key) if given_key else None)
-    authorized_keys = access.read_public_keys(key)
-    private_host_key, host_key = access.new_host_key()
     host_name, device = _device(site, profile, args)
-    private = key.absolute().with_suffix("")
-    identity = str(private) if key.suffix == ".pub" and private.exists() else ""
-    device = replace(device, user=settings.user, identity=identity, host_key=host_key)
     make_release(site, secrets, args.node, device)  # Bad input is refused before a question or a download.
     password = access.wifi_password(settings, secrets.wifi_password if secrets else "")
+    authorized_keys, identity = access.login_keys(site, args.ssh_key, args.dry_run)
+    private_host_key, host_key = access.new_key()
+    device = replace(device, user=settings.user, identity=identity, host_key=host_key)
     wheels = None
     if args.offline:
         fetched = [dependency_wheels(profile.extra, python, system.machine) for python in system.pythons]
@@ -101,7 +105,7 @@ def _advise(site: Site, profile: Profile, settings: FleetSettings, system: first
         log.warning("warning: no WiFi is set (--wifi, or fleet.wifi), so this device needs Ethernet")
     if not settings.country and profile.service in ("sniff", "seek"):
         log.warning("warning: with no country (--country, or fleet.country) the Pi blocks every WiFi adapter")
-    if profile.service in ("sniff", "rfid") and not (site.hub.configured or inventory.hub_host(site)):
+    if profile.service in ("sniff", "rfid") and not inventory.has_hub(site):
         log.warning(
             "warning: no hub is known, so this node keeps its readings for `radiofix pull`; "
             "for a live page flash the hub first, or set hub.address"
@@ -111,12 +115,11 @@ def _advise(site: Site, profile: Profile, settings: FleetSettings, system: first
 
 
 def describe(contents: Contents) -> str:
-    """Every file, with its text unless that is secret or long."""
+    """Every file, with its text unless that is long, and without its secrets."""
     lines = []
     for name, content in contents.files.items():
         lines.append(f"== {name} ({len(content):,} bytes)")
-        if PurePosixPath(name).name in _SECRET_FILES:
-            lines.append("(holds secrets, not shown)")
-        elif not name.endswith(_LONG_FILES) and len(content) < 20_000:
-            lines.append(content.decode(errors="replace").rstrip())
+        if not name.endswith(_LONG_FILES) and len(content) < 20_000:
+            text, secret = content.decode(errors="replace"), _SECRET_PARTS.get(PurePosixPath(name).name)
+            lines.append((re.sub(secret, "(hidden)", text) if secret else text).rstrip())
     return "\n".join(lines)

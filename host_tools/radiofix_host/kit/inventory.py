@@ -93,8 +93,13 @@ def record_device(site: Site, name: str, device: Device) -> None:
     }
     with open_output(inventory_path(site)) as stream:
         stream.write(_HEADER + tomli_w.dumps({"version": VERSION, "devices": tables}))
+    give_back(inventory_path(site))
+
+
+def give_back(path: Path) -> None:
+    """A file that was made under sudo belongs to whoever called sudo."""
     if "SUDO_UID" in os.environ and os.geteuid() == 0:
-        os.chown(inventory_path(site), int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1)))
+        os.chown(path, int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1)))
 
 
 def host_name(site: Site, name: str, devices: Mapping[str, Device]) -> str:
@@ -116,6 +121,10 @@ def _plain(text: str) -> str:
 def hub_host(site: Site) -> str:
     """The hub that has been flashed, if any."""
     return next((device.host for device in load_devices(site).values() if device.board == "pi-hub"), "")
+
+
+def has_hub(site: Site) -> bool:
+    return site.hub.configured or bool(hub_host(site))
 
 
 def beside_site(site: Site, path: str) -> str:

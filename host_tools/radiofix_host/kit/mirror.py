@@ -18,6 +18,7 @@ from radiofix_boards.common.agent import BLOCK_BYTES, block_mark, json_of
 
 from radiofix.errors import RadiofixError
 from radiofix.formats.output import open_output
+from radiofix_host.kit.archive import keep_expired
 from radiofix_host.kit.inventory import Device
 from radiofix_host.kit.profiles import load_profile
 from radiofix_host.kit.ssh import ConnectionLost, Session, connect
@@ -60,8 +61,10 @@ def unused_name(path: Path) -> Path:
     return next(name for name in names if not name.exists())
 
 
-def mirror_device(device: Device, folder: Path) -> str:
+def mirror_device(device: Device, folder: Path, has_hub: bool) -> str:
     pulled = Pulled()
+    # What leaves a node's spool has gone to the hub, if there is one, and must not be counted twice.
+    keeps_expired = device.board == "pi-hub" or not has_hub
     with connect(device) as session:
         listing = session.ask("listing", state=device.state, patterns=load_profile(device.board).pull)
         record = _load_record(folder, listing["machine_id"])
@@ -75,6 +78,8 @@ def mirror_device(device: Device, folder: Path) -> str:
                 continue
             try:
                 checksum = _fetch(session, device, name, path, pulled)
+                if checksum and keeps_expired and path.suffix == ".db" and path.exists():
+                    keep_expired(path, partial_of(path))
             except ConnectionLost as error:
                 pulled.problems.append(f"{name}: {error}; pull again to resume")
                 break
@@ -82,6 +87,7 @@ def mirror_device(device: Device, folder: Path) -> str:
                 pulled.problems.append(f"{name}: {error}")
                 continue
             if checksum:
+                partial_of(path).replace(path)
                 pulled.changed += 1
                 record["files"][name] = {"stamp": stamp, "sha256": checksum}
                 _save_record(folder, record)
@@ -105,7 +111,7 @@ def _save_record(folder: Path, record: dict[str, Any]) -> None:
 
 
 def _fetch(session: Session, device: Device, name: str, path: Path, pulled: Pulled) -> str:
-    """Brings one file up to date and gives its checksum, or nothing if the device has just dropped it."""
+    """Completes the file's part and gives its checksum, or nothing if the device has just dropped it."""
     partial = partial_of(path)
     if path.exists() and not partial.exists():
         shutil.copyfile(path, partial)
@@ -126,7 +132,6 @@ def _fetch(session: Session, device: Device, name: str, path: Path, pulled: Pull
     if _checksum(partial) != message["sha256"]:
         partial.unlink()
         raise RadiofixError("the copy's checksum is not the device's; pull again")
-    partial.replace(path)
     return message["sha256"]
 
 
