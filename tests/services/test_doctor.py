@@ -87,3 +87,7 @@ def test_what_the_kernel_says_of_the_board(tmp_path):
     (tmp_path / "class/net/wlan0/device/driver").symlink_to("../brcmfmac")
     for ill in ("board's own radio", "wlan0 is blocked", "voltage is too low", "84 °C"):
         assert ill in findings()
+
+
+def test_the_help_names_the_site_file_of_a_flashed_node():
+    assert "/opt/radiofix/current/config/site.toml" in radiofix_edge("doctor", "--help").stdout

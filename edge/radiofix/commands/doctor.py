@@ -29,7 +29,7 @@ _INSTALLED_STATE, _INSTALLED_STATUS = Path("/var/lib/radiofix"), Path("/run/radi
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "site", metavar="SITE", nargs="?", default=INSTALLED_SITE, help="default: %(default)s"
+        "site", metavar="SITE", nargs="?", default=INSTALLED_SITE, help=f"default: {INSTALLED_SITE}"
     )
     parser.add_argument("--interface", metavar="NAME", help="default: the one that the sniffer uses")
     parser.add_argument("--secrets", metavar="FILE", help="default: secrets.toml beside the site file")
