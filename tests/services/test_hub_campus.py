@@ -15,9 +15,11 @@ from tests.support import free_port, need, wait_until
 
 def test_two_floors_share_a_broker_over_tls(tmp_path, caplog):
     key, certificate, plain, secure = tmp_path / "key.pem", tmp_path / "ca.pem", free_port(), free_port()
-    request = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=broker", "-addext", "subjectAltName=IP:127.0.0.1"]
+    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=broker -addext subjectAltName=IP:127.0.0.1"
     subprocess.run(
-        [need("openssl"), *request, "-keyout", key, "-out", certificate], check=True, capture_output=True
+        [need("openssl"), *request.split(), "-keyout", key, "-out", certificate],
+        check=True,
+        capture_output=True,
     )
     tls = (f"listener {secure} 127.0.0.1", f"certfile {certificate}", f"keyfile {key}")
     broker = {"broker": f"mqtts://127.0.0.1:{secure}", "ca_file": "../ca.pem"}

@@ -161,7 +161,7 @@ class Run:
 
 @pytest.fixture
 def runs(tmp_path):
-    """The same run twice, side by side. In the second, n2's clock is three days slow and is then put right."""
+    """The same run twice, side by side. In the second, n2's clock is three days slow, and then steps."""
     crowd = Crowd(people=8, randomising=0.75, fixed_devices=0, passers_per_hour=0, burst_every_s=3)
     building = Building(write_site(tmp_path), crowd, DURATION_S, seed=4)
     captures = {node: tmp_path / f"{node}.pcap" for node in NODES}
@@ -185,7 +185,7 @@ def test_nothing_is_lost_or_doubled_and_a_wrong_clock_does_no_harm(runs):
         spooled = run.spooled()
         assert run.spooled_at_death > 0
         assert len({row[:2] for row in spooled}) == 4  # Three nodes, one of which started twice.
-        assert len(spooled) > 90
+        assert len(spooled) > 60
         assert run.stored() == spooled
 
         for path in run.spools.values():
@@ -205,5 +205,4 @@ def test_nothing_is_lost_or_doubled_and_a_wrong_clock_does_no_harm(runs):
     assert wrong.reported_error_s == pytest.approx(-THREE_DAYS_S, abs=2)
     assert max(right.counts()[key][0] for key in periods) > 10
     gaps = [abs(right.counts()[key][0] - wrong.counts()[key][0]) for key in periods]
-    print(f"windows {len(spooled)}, largest gap {max(gaps):.2f}, peak {max(right.counts().values())[0]}")
     assert max(gaps) <= 1

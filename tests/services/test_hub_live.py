@@ -1,5 +1,6 @@
 """The installed hub, with its embedded broker, as its users and their tools meet it."""
 
+import asyncio
 import base64
 import csv
 import io
@@ -11,11 +12,14 @@ import select
 import threading
 import time
 import tty
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import make_mocked_request
 from prometheus_client.parser import text_string_to_metric_families
 
 from radiofix.core.framing import Deframer, frame
@@ -25,6 +29,7 @@ from radiofix.core.windows import Window
 from radiofix.drivers import store_pages
 from radiofix.drivers.spool import uptime_ms
 from radiofix.errors import RadiofixError
+from radiofix.services.hub.access import guard
 from radiofix.services.serial_pull import pull_serial
 from radiofix.services.uplink import Uplink
 from tests.hub_rig import SECRETS, Client, HubProgram, LiveNodes, heard_at, query, write_site
@@ -103,6 +108,20 @@ def test_changes_and_other_host_names_need_the_password(hub):
     for body in ([], {"device": "nobody", "x": 1, "y": 1}, {"device": "Ada", "x": float("nan"), "y": 1}):
         assert hub.request("/api/v1/survey/spot", body, Authorization=right)[0] == 400
     assert "needs 3 or more" in hub.request("/api/v1/survey/calibrate", {}, Authorization=right)[1]
+
+
+@pytest.mark.parametrize(("password", "statuses"), [("right", [401, 401, 200]), ("", [403, 403, 403])])
+def test_off_loopback_even_reading_needs_the_password(password, statuses):
+    async def page(_request):
+        return web.Response()
+
+    async def status_with(headers):
+        request = make_mocked_request("GET", "/", {"Host": "127.0.0.1"} | headers)
+        return (await guard(password, on_loopback=False)(request, page)).status
+
+    attempts = [{}, {"Authorization": basic("")}, {"Authorization": "Bearer right"}]
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(asyncio.run, map(status_with, attempts))) == statuses
 
 
 def test_zone_names_stay_text_on_mqtt_and_in_home_assistant(hub):

@@ -54,7 +54,7 @@ class MqttLink:
         self._closing = False
         # A random id, since a broker disconnects the first of two clients that share one.
         client = self._client = paho.Client(CallbackAPIVersion.VERSION2, f"radiofix{os.urandom(7).hex()}")
-        if secrets and secrets.broker_username:
+        if secrets and (secrets.broker_username or secrets.broker_password):
             client.username_pw_set(secrets.broker_username, secrets.broker_password)
         if endpoint.tls:
             client.tls_set_context(_tls_context(site))

@@ -18,7 +18,7 @@ from radiofix.services.hub.clock import SiteClock
 from radiofix.services.hub.history import History
 from radiofix.services.hub.inbox import Inbox
 from radiofix.services.hub.intake import Intake, SenderState
-from radiofix.services.hub.pipeline import DOWN_AFTER_S, Pipeline, Setup, Step
+from radiofix.services.hub.pipeline import DOWN_AFTER_S, Setup, Step
 from radiofix.services.hub.survey import Survey
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,6 @@ class Hub:
         self.inbox = Inbox()
         self.survey = Survey(site, model, list(secrets.enrolled), state, clock)
         setup = Setup(site, self.survey.model, tracker)
-        Pipeline(setup, 0)  # A site that cannot be tracked is refused before anything is stored.
         max_bytes = int(site.hub.database_mb * 1e6)
         self.store = Store(state / DATABASE_NAME, max_bytes, site.hub.keep_days * 86400)
         self.intake = Intake(site, self.store, clock)

@@ -6,7 +6,7 @@ import socket
 import sqlite3
 import threading
 import time
-from collections.abc import Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
@@ -57,6 +57,8 @@ def run_hub(
 
 def _check_exposure(site: Site, secrets: Secrets) -> None:
     settings = site.hub
+    if not (settings.configured or settings.serial):
+        log.warning("warning: %s has no hub.address or hub.broker, so its nodes send nothing", site.path)
     if is_loopback(settings.listen):
         if settings.address and not settings.broker and not is_loopback(settings.address):
             log.warning('warning: no node can reach %s while hub.listen is not "0.0.0.0"', settings.address)
@@ -180,6 +182,6 @@ class _Service:
     def _call(self, work: Coroutine[Any, Any, None], timeout_s: float | None = None) -> None:
         asyncio.run_coroutine_threadsafe(work, self._loop).result(timeout_s)
 
-    def _finish(self, closer: Any) -> None:
+    def _finish(self, closer: Callable[[], Coroutine[Any, Any, None]]) -> None:
         with suppress(TimeoutError):
             self._call(closer(), 3.0)

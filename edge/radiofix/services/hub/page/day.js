@@ -71,6 +71,7 @@ export class Day {
     const last = Math.max(extreme(Math.max, (row) => row.time) + this.everyS, first + 300);
     const top = roundUp(Math.max(4, 1.25 * extreme(Math.max, (row) => row.people)), [1, 1.2, 1.6, 2, 3, 4, 6, 8, 10]);
     const { width, height } = this.charts[0].plot.getBoundingClientRect();
+    if (width <= 2 * LEFT) return; // The card is hidden.
     const x = (time) => LEFT + ((time - first) / (last - first)) * (width - LEFT);
     const y = (people) => TOP + (1 - Math.min(people / top, 1)) * (height - TOP - BOTTOM);
     this.stepS = this.everyS * Math.ceil((last - first) / this.everyS / MAX_POINTS);

@@ -1,0 +1,200 @@
+"""All in simulation, on loopback. The load is a floor of 200 m × 100 m with 2,000 phones, four in five of
+which randomise, each sending a burst every 30 s on average. Fifty real uplinks send it to `radiofix-edge hub`
+with its embedded broker and the `bayes` tracker. The first 100 s arrive as a backlog, which fills the table
+of tracks and makes the peak memory include a repair. The next 30 s are measured. The delay runs from the
+start of a reading's window until a subscriber sees its zone's count rise on MQTT, under that load. The week
+runs the hub's own loop on a simulated clock, with 10 s windows and a new address in each.
+"""
+
+import json
+import math
+import os
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from bench.measure import BIN, Figure, run
+from radiofix.core.sender import MemoryBacklog, Sender
+from radiofix.core.windows import Heard, Window, Windower, plain_link
+from radiofix.drivers.mqtt import MqttLink, topic
+from radiofix.formats.model import Model
+from radiofix.formats.secrets import Secrets
+from radiofix.formats.site import Site, load_site
+from radiofix.services.hub.clock import SiteClock
+from radiofix.services.hub.hub import Hub
+from radiofix.services.hub.intake import Arrival
+from radiofix.services.uplink import Uplink
+from radiofix_host.simulation.building import Building, Crowd
+
+TITLE = "The hub"
+BACKLOG_S, SETTLING_S, MEASURED_S = 100, 240, 30
+WEEK_LIMIT_MB = 5
+_COMMAND = "radiofix-edge hub"
+# The delay is measured in a zone that the crowd never enters, which has the last node to itself.
+_ANNEX = '[[nodes]]\nid = "annex"\nposition = [255, 5, 2.5]\n'
+_ANNEX += '[[zones]]\nid = "annex"\npolygon = [[240, 0], [260, 0], [260, 20], [240, 20]]\n'
+
+
+def figures() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _load(Path(folder))
+    days = json.loads(run("python", "-m", "bench.hub").stdout)
+    (second_mb, _), (last_mb, _), most_mb = days[1], days[-1], max(size for _, size in days)
+    growth = f"{second_mb:.1f} MB after day 2, {last_mb:.1f} MB after day 7"
+    yield Figure("Memory through a simulated week", growth, "flat (within 2 MB)", last_mb - second_mb < 2)
+    limit = f"≤ {WEEK_LIMIT_MB} MB, as set"
+    yield Figure("Largest database in that week", f"{most_mb:.2f} MB", limit, most_mb <= WEEK_LIMIT_MB)
+
+
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def _site(folder: Path, width_m: int, more: str) -> Site:
+    text = f"bounds = [0, 0, {width_m}, 100]\n[wifi]\nexponent = 3.0\nsensitivity_dbm = -88\n"
+    for index in range(49):
+        text += f'[[nodes]]\nid = "n{index}"\n'
+        text += f"position = [{(index % 7 + 0.5) * 200 / 7}, {(index // 7 + 0.5) * 100 / 7}, 2.5]\n"
+    for index in range(20):
+        x, y = index % 5 * 40, index // 5 * 25
+        text += f'[[zones]]\nid = "z{index}"\n'
+        text += f"polygon = {[[x, y], [x + 40, y], [x + 40, y + 25], [x, y + 25]]}\n"
+    (folder / "site.toml").write_text(text + more)
+    return load_site(folder / "site.toml")
+
+
+def _crowd(folder: Path) -> tuple[list[dict[str, dict[str, Heard]]], float]:
+    """What each node hears in each second, and how many levels that makes in one."""
+    crowd = Crowd(people=2000, fixed_devices=0, passers_per_hour=0)
+    building = Building(_site(folder, 200, ""), crowd, BACKLOG_S + MEASURED_S)
+    windowers = {node.id: Windower() for node in building.site.nodes}
+    for each in building.readings():
+        windowers[each.node].add(
+            int(each.time - building.start), each.link, each.device, each.rssi, each.random
+        )
+    seconds: list[dict[str, dict[str, Heard]]] = [{} for _ in range(BACKLOG_S + MEASURED_S)]
+    for node, windower in windowers.items():
+        for window in windower.close_before(len(seconds)):
+            seconds[window.tick][node] = window.devices
+    return seconds, statistics.mean(sum(map(len, second.values())) for second in seconds)
+
+
+def _status(pid: int, key: str) -> float:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(key)) / 1024
+
+
+def _cpu_s(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def _hub_state(site: Site) -> dict[str, Any]:
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with suppress(OSError), opener.open(f"http://127.0.0.1:{site.hub.port}/api/v1/live") as answer:
+        return json.load(answer)["hub"]
+    return {}
+
+
+def _load(folder: Path) -> Iterator[Figure]:
+    seconds, levels_per_s = _crowd(folder)
+    ports = f'[hub]\naddress = "127.0.0.1"\nport = {_free_port()}\nbroker_port = {_free_port()}\n'
+    site = _site(folder, 260, _ANNEX + ports)
+    counts: list[tuple[float, float]] = []
+    with ExitStack() as stack:
+        command = [BIN / "radiofix-edge", "hub", site.path, "--state", folder]
+        hub = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        stack.callback(hub.terminate)
+        while hub.poll() is None and not _hub_state(site).get("broker_connected"):
+            time.sleep(0.1)
+
+        def note(_: str, payload: bytes) -> None:
+            counts.append((time.time(), json.loads(payload)["people"] or 0))
+
+        watcher = MqttLink(
+            site, site.hub.node_endpoint(), None, [topic(site, "zones", "annex")], note, lambda: None
+        )
+        stack.enter_context(closing(watcher)).start()
+        uplinks = {node.id: stack.enter_context(Uplink(site, node.id, None, folder)) for node in site.nodes}
+        if not all(uplink.wait_for_time(30) for uplink in uplinks.values()):
+            raise RuntimeError("the hub did not answer")
+
+        def send(ticks: range, heard: list[dict[str, dict[str, Heard]]]) -> None:
+            time.sleep(max(ticks.stop - time.time(), 0))
+            for node, uplink in uplinks.items():
+                windows = [Window(tick, each.get(node, {})) for tick, each in zip(ticks, heard, strict=True)]
+                uplink.send(windows, ticks.stop)
+
+        tick = int(time.time())
+        send(range(tick - BACKLOG_S, tick), seconds[:BACKLOG_S])
+        for _ in range(SETTLING_S):
+            send(range(tick, tick := tick + 1), [{}])
+            if (state := _hub_state(site))["repairs"] and state["settled"]:
+                break
+        marked, cpu_s = [], _cpu_s(hub.pid)
+        for index, heard in enumerate(seconds[BACKLOG_S:]):
+            if index % 5 == 2:
+                marked.append(tick)
+                heard["annex"] = {
+                    f"{tick}-{n}": Heard({plain_link("annex"): (-50, 1)}, True) for n in range(10)
+                }
+            send(range(tick, tick := tick + 1), [heard])
+        time.sleep(0.9)
+        share = (_cpu_s(hub.pid) - cpu_s) / MEASURED_S
+        peak_mb, tracks = _status(hub.pid, "VmHWM"), _hub_state(site)["tracks"]
+    rises = [when for (_, before), (when, now) in pairwise(counts) if now > before + 1]
+    delay_s = max(min((when - tick for when in rises if when > tick), default=math.inf) for tick in marked)
+    load = f"50 nodes and 2,000 devices ({levels_per_s:,.0f} levels a second, {tracks:,} tracks)"
+    yield Figure(f"Processor, {load}", f"{share:.2f} of a core", "< 0.5", share < 0.5, command=_COMMAND)
+    yield Figure(
+        "Peak memory under that load", f"{peak_mb:.0f} MB", "< 200 MB", peak_mb < 200, command=_COMMAND
+    )
+    what = f"From a reading to the count, worst of {len(marked)}, with a window of 1 s"
+    yield Figure(what, f"{delay_s:.2f} s", "≤ 2 s", delay_s <= 2, command=_COMMAND)
+
+
+def _week(folder: Path) -> list[tuple[float, float]]:
+    """For each day, the memory at its end and the most that the database's files took."""
+    text = f"bounds = [0, 0, 20, 10]\n[tracking]\nwindow_s = 10\n[hub]\ndatabase_mb = {WEEK_LIMIT_MB}\n"
+    text += "".join(f'[[nodes]]\nid = "n{n}"\nposition = [{n * 10}, {n % 2 * 10}, 2.5]\n' for n in range(3))
+    (folder / "site.toml").write_text(text)
+    site, now, days = load_site(folder / "site.toml"), 1_736_154_000, []
+    hub = Hub(site, Model(), "bayes", Secrets(), folder, SiteClock(lambda: now, lambda: now))
+    senders = [Sender(node.id, "week", 10_000, MemoryBacklog(10**6)) for node in site.nodes]
+    for sender in senders:
+        sender.set_time(now * 1000, now * 1000, synced=True)
+    for day in range(7):
+        most_bytes = 0
+        for _ in range(288):
+            ticks = range(now // 10, (now := now + 300) // 10)
+            for sender in senders:
+                levels = {plain_link(sender.name): (-55.0 - now % 7, 1)}
+                windows = [Window(tick, {f"p{tick:016x}": Heard(levels, True)}) for tick in ticks]
+                for number, window in enumerate(windows[::6]):
+                    window.devices[f"stable-{day}-{number}"] = Heard(levels)
+                sender.add(windows, ticks.stop, now * 1000)
+                reply = partial(sender.take_reply, uptime_ms=now * 1000)
+                hub.inbox.put(Arrival(sender.next_message(now * 1000) or b"", now, reply))
+            while hub.history.live.tick < ticks.stop:
+                hub.work()
+            most_bytes = max(most_bytes, sum(file.stat().st_size for file in folder.glob("hub.db*")))
+        days.append((_status(os.getpid(), "VmRSS"), most_bytes / 1e6))
+    if hub.intake.windows_stored != 7 * 8640 * len(senders):
+        raise RuntimeError("the hub did not store the whole week")
+    return days
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        json.dump(_week(Path(scratch)), sys.stdout)

@@ -1,0 +1,91 @@
+"""The page in a real Chromium, on a phone's screen."""
+
+import re
+
+from playwright.sync_api import expect, sync_playwright
+
+from radiofix.formats.model import load_model
+from tests.hub_rig import SECRETS, HubProgram, LiveNodes, write_site
+from tests.support import need, radiofix
+
+ZONES = ("<script>", "<img src=x onerror=alert(1)>", "=1+1")
+PLAN = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 30 12"><path d="M0 6H30" stroke="gray"/></svg>'
+expect.set_options(timeout=60_000)
+
+
+def tap_floor(page, x, y):
+    """Pans to a place on the floor, and taps it."""
+    ground = page.locator(".ground")
+    box = ground.bounding_box()
+    page.locator("#viewport").evaluate(
+        "(view, x) => view.scrollTo(x - view.clientWidth / 2, 0)", box["width"] * x / 30
+    )
+    page.evaluate("scrollTo(0, 0)")
+    box = ground.bounding_box()
+    page.touchscreen.tap(box["x"] + box["width"] * x / 30, box["y"] + box["height"] * (1 - y / 12))
+
+
+def survey(page, nodes):
+    spots = [(3, 3), (15, 9), (27, 3), (9, 8)]
+    page.get_by_role("button", name="Survey").click()
+    expect(page.locator("#survey-do")).to_have_text("Tap where you stand")
+    expect(page.locator("#survey-calibrate")).to_be_disabled()
+    page.locator("#survey-device").select_option("Ada")
+    for number, spot in enumerate(spots, 1):
+        nodes.standing = {"Ada": spot}
+        tap_floor(page, *spot)
+        if number == 1:
+            for password, prompt in (("wrong", "A survey changes"), (SECRETS.page_password, "is wrong")):
+                expect(page.locator("dialog[open]")).to_contain_text(prompt)
+                page.locator("#password").fill(password)
+                page.get_by_role("button", name="Continue").click()
+        expect(page.locator(".spot")).to_have_count(number)
+        expect(page.locator("#survey-do")).to_have_text("Walk on, and tap again")
+    page.get_by_role("button", name="Calibrate").click()
+    expect(page.locator("#survey-do")).to_have_text("Calibrated")
+    expect(page.locator("#survey-lines")).to_contain_text("at 4 spots")
+    return spots
+
+
+def test_counts_change_and_a_survey_is_completed(tmp_path):
+    (tmp_path / "plan.svg").write_text(PLAN)
+    site = write_site(tmp_path, ZONES, name="<b>floor</b>", window_s=0.25, background="plan.svg")
+    # The nodes hear by the default path loss. The site file is wrong about it, which the survey must find.
+    site.path.write_text(site.path.read_text() + "[wifi]\np0_dbm = -55\n")
+    with HubProgram(site) as hub, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=need("chromium"))
+        page = browser.new_page(viewport={"width": 390, "height": 780}, has_touch=True, is_mobile=True)
+        faults, fetched = [], {}
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        page.on("response", lambda response: fetched.update({response.url: response.status}))
+        page.on("request", lambda request: request.url.startswith(hub.address) or faults.append(request.url))
+        page.goto(hub.ready().address)
+        expect(page.locator("#state")).to_have_text("No nodes")
+        with LiveNodes(site) as nodes:
+            expect(page.locator("#state")).to_have_text("Live")
+            expect(page.locator("#total")).to_have_text("0")
+            nodes.burst(6, 3, 3)
+            expect(page.locator(".zone-label .count")).to_have_text(["6", "0", "0"])
+            nodes.burst(3, 27, 3)
+            expect(page.locator("#zones b")).to_have_text(["6", "0", "3"])
+            expect(page.locator(".chart .mean").first).to_have_attribute("d", re.compile(r"M\d"))
+
+            expect(page.locator("#zones .name")).to_have_text(list(ZONES))
+            expect(page.locator("h1")).to_have_text("<b>floor</b>")
+            assert page.locator("main img, main script, h1 b").count() == 0
+            assert page.evaluate("document.documentElement.scrollWidth") == 390
+            assert fetched[f"{hub.address}/background"] == 200
+
+            spots = survey(page, nodes)
+            expect(page.locator(".device")).to_have_count(1)
+        for tapped, (x, y) in zip(hub.get("survey")["spots"], spots, strict=True):
+            assert abs(tapped["x"] - x) + abs(tapped["y"] - y) < 0.3
+        hub.stop()
+        expect(page.locator("#state")).to_have_text("Offline")
+        hub.start()
+        expect(page.locator("#state")).not_to_have_text("Offline")
+        assert hub.get("survey")["applied"] and len(hub.get("survey")["spots"]) == 4
+        assert faults == []
+    assert abs(load_model(hub.state / "hub-model.json").radios["wifi"].parameters["p0_dbm"] + 40) < 3
+    assert "at 4 spots" in radiofix("calibrate", site.path, hub.state / "hub-survey.csv").stderr
