@@ -15,7 +15,6 @@ from dataclasses import replace
 from typing import IO
 
 from radiofix import options
-from radiofix.commands.sniff import _prints_to_journal
 from radiofix.core.windows import Window
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.fixes import FixesWriter
@@ -24,7 +23,7 @@ from radiofix.formats.output import open_output, refuse_overwrite
 from radiofix.formats.readings import Reading, ReadingsWriter
 from radiofix.formats.secrets import find_secrets
 from radiofix.formats.site import Site, load_site
-from radiofix.services.lifecycle import Heartbeat, state_folder, stop_event
+from radiofix.services.lifecycle import Heartbeat, prints_to_journal, state_folder, stop_event
 from radiofix.services.radios import check_model
 from radiofix.services.rfid_antennas import reader_addresses, reader_ports
 
@@ -64,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     stop = stop_event()
     site = load_site(args.site)
     addresses = reader_addresses(site, args.node)
-    quiet = not args.output and (site.hub.configured or _prints_to_journal())
+    quiet = not args.output and (site.hub.configured or prints_to_journal())
     printed = args.print or ("nothing" if quiet else "fixes")
     if printed == "nothing" and args.output:
         raise InputError("with --print nothing there is nothing for -o to write")
