@@ -66,7 +66,6 @@ def run(args: argparse.Namespace) -> int:
     if site:
         folders = [each for each, paths in logs.items() if paths and _has_files(site, each)]
         inputs = Inputs(site, others + folders, problems, args.secrets)
-        inputs.sources = [source for source in inputs.sources if Path(source.path) not in flights]
         if inputs.sources:
             _add_recordings(page, site, inputs, args, problems)
     for path in flights:
