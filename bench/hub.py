@@ -152,10 +152,12 @@ def _load(folder: Path) -> Iterator[Figure]:
             send(range(tick, tick := tick + 1), [heard])
         time.sleep(0.9)
         share = (_cpu_s(hub.pid) - cpu_s) / MEASURED_S
-        peak_mb, tracks = _status(hub.pid, "VmHWM"), _hub_state(site)["tracks"]
+        peak_mb, state = _status(hub.pid, "VmHWM"), _hub_state(site)
+    if state["lag_s"] > 3 or not state["settled"]:
+        raise RuntimeError("the hub did not keep up, so its share of the processor would mean nothing")
     rises = [when for (_, before), (when, now) in pairwise(counts) if now > before + 1]
     delay_s = max(min((when - tick for when in rises if when > tick), default=math.inf) for tick in marked)
-    load = f"50 nodes and 2,000 devices ({levels_per_s:,.0f} levels a second, {tracks:,} tracks)"
+    load = f"50 nodes and 2,000 devices ({levels_per_s:,.0f} levels a second)"
     yield Figure(f"Processor, {load}", f"{share:.2f} of a core", "< 0.5", share < 0.5, command=_COMMAND)
     yield Figure(
         "Peak memory under that load", f"{peak_mb:.0f} MB", "< 200 MB", peak_mb < 200, command=_COMMAND

@@ -175,6 +175,17 @@ def throng(node, tick):
     return {f"{tick}-{index:060}": heard_at(node, 5, 5, True) for index in range(15)}
 
 
+def test_a_crowded_hub_holds_one_full_table_of_tracks_during_a_repair(tmp_path):
+    run = simulation(tmp_path)
+    run.cut = {"n1"}
+    run.run(25, throng)
+    run.cut, live = set(), run.hub.history.live
+    assert len(live.tracker.trackers["wifi"]) > 300
+    run.settle()
+    assert len(live.tracker.trackers["wifi"]) <= 150
+    assert len(run.hub.history.live.tracker.trackers["wifi"]) == 25 * 15
+
+
 def test_the_database_keeps_to_its_limit_and_says_so(tmp_path, caplog):
     run = simulation(tmp_path, database_mb=1)
     for _ in range(20):

@@ -89,8 +89,8 @@ class History:
             waited = now - self._last_dirt >= _QUIET_S or now - self._dirty_since >= _LONGEST_WAIT_S
             if self._dirty is None or not waited or now < self._rested:
                 return
-            self._repair = self._begin_repair(self._dirty, kept_from_ms)
-        repair = self._repair
+        self.live.lighten(self.setup)  # Two full tables of tracks would double the hub's memory.
+        repair = self._repair = self._repair or self._begin_repair(self._dirty or 0, kept_from_ms)
         self._run(repair, self._repair_from, self.live.tick, nodes_of, _REPAIR_SLICE_S, lambda _: None)
         if self._dirty is None:
             self.checkpoint(repair, _CHECKPOINT_EVERY_S)

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 from zlib import crc32
@@ -24,6 +24,7 @@ from radiofix.services.tracking import SiteTracker
 
 # A sender with no window for this long, and one window more, is down.
 DOWN_AFTER_S = ALIVE_MS / 1000 + 5
+_LIGHT_TRACKS = 150
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,13 @@ class Pipeline:
         if self._tracker_key != setup.tracker_key:
             self.tracker = SiteTracker(setup.site, setup.model, setup.tracker)
             self._tracker_key = setup.tracker_key
+
+    def lighten(self, setup: Setup) -> None:
+        """Keeps few tracks from now on. It is for a pipeline whose results a repair will overwrite."""
+        site = setup.site
+        if sum(map(len, self.tracker.trackers.values())) > 2 * _LIGHT_TRACKS:
+            light = replace(site, tracking=replace(site.tracking, max_devices=_LIGHT_TRACKS))
+            self.tracker = SiteTracker(light, setup.model, setup.tracker)
 
     def skip_to(self, tick: int) -> None:
         """Leaves out the ticks before `tick`, as if every node had been down."""

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import socket
 import sqlite3
+import sys
 import threading
 import time
 from collections.abc import Callable, Coroutine, Iterator
@@ -45,6 +46,8 @@ def run_hub(
 ) -> None:
     """Runs until `stop` is set."""
     _check_exposure(site, secrets)
+    # The network's threads get one turn for each read or write, so they need turns often during a repair.
+    sys.setswitchinterval(0.001)
     try:
         with ExitStack() as stack:
             hub = stack.enter_context(closing(Hub(site, model, tracker, secrets, state, SiteClock())))

@@ -34,3 +34,6 @@ export function roundUp(value, steps = [1, 2, 5, 10]) {
   const decade = 10 ** Math.floor(Math.log10(value));
   return decade * steps.find((step) => decade * step >= value);
 }
+
+// Tags' codes differ at the end.
+export const shortName = (id) => (/^[0-9a-f]{16,}$/.test(id) ? `…${id.slice(-8)}` : id);

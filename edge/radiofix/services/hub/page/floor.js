@@ -1,11 +1,10 @@
 // The floor plan. It is laid out in pixels, so that text and marks keep their size at any zoom.
 
+import { DeviceMarks } from "./devices.js";
 import { byId, roundUp, setText, svg, whole } from "./dom.js";
 import { contains, labelPlace } from "./shapes.js";
 
 const MAX_ZOOM = 12;
-const LABELLED_DEVICES = 16;
-const STALE_S = 60;
 
 export class Floor {
   onTap = () => {};
@@ -62,7 +61,7 @@ export class Floor {
       this.marks[index].setAttribute("class", `node ${!node.online ? "bad" : node.problem ? "warn" : ""}`);
     });
     const only = this.#survey.device;
-    this.#showDevices(live.devices.filter((device) => only === null || device.id === only), live.time);
+    this.devices.show(live.devices.filter((device) => only === null || device.id === only), live.time);
   }
 
   showSurvey(spots, next, device) {
@@ -109,11 +108,12 @@ export class Floor {
     });
     this.marks = this.nodes.map(({ id, x, y }) => {
       const mark = svg("rect", { x: -5.5, y: -5.5, width: 11, height: 11, rx: 2.5, transform: "rotate(45)" });
-      const name = svg("text", { y: this.#y(y) > box.y + box.height - 16 ? -12 : 21 }, id);
+      const side = this.#x(x) < box.x + 30 ? 1 : this.#x(x) > box.x + box.width - 30 ? -1 : 0;
+      const place = { x: 6 * side, y: this.#y(y) > box.y + box.height - 24 ? -12 : 21, "text-anchor": ["end", "middle", "start"][side + 1] };
+      const name = svg("text", place, id);
       return svg("g", { class: "node", transform: this.#at(x, y) }, svg("title", {}, id), mark, name);
     });
-    this.devices = new Map();
-    this.deviceLayer = svg("g");
+    this.devices = new DeviceMarks(this.#x, this.#y, this.scale, box.x + box.width);
     this.surveyLayer = svg("g");
     this.element.replaceChildren(
       svg("defs", {}, svg("pattern", hatch, svg("path", { d: "M1 0V8" })), svg("clipPath", { id: "inside" }, svg("rect", { ...box, ...corners }))),
@@ -121,11 +121,12 @@ export class Floor {
       ...(site.background ? [svg("image", { href: "background", preserveAspectRatio: "none", ...box })] : []),
       // The first zone that holds a point has it, so it is drawn on top.
       svg("g", { "clip-path": "url(#inside)" }, ...this.zones.map((zone) => zone.shape).reverse()),
+      this.devices.circles,
       svg("rect", { class: "outline", ...box, ...corners }),
       svg("path", { class: "walls", d: site.walls.map(([ax, ay, bx, by]) => `M${point(ax, ay)}L${point(bx, by)}`).join("") }),
-      this.deviceLayer,
       ...this.zones.map((zone) => zone.label),
       ...this.marks,
+      this.devices.points,
       this.surveyLayer,
     );
     this.#drawSurvey();
@@ -143,30 +144,6 @@ export class Floor {
     const label = svg("g", { class: "zone-label", transform: this.#at(x, y) }, count);
     if (named) label.append(svg("text", { class: "label", y: size * 0.46 + 7 }, name));
     return { label, count };
-  }
-
-  #showDevices(devices, now) {
-    this.element.classList.toggle("crowded", devices.length > LABELLED_DEVICES * this.#zoom);
-    const gone = new Set(this.devices.keys());
-    for (const { id, x, y, radius_m: radius, time } of devices) {
-      if (!gone.delete(id)) {
-        const name = svg("text", { y: 4 }, id.length > 20 ? `…${id.slice(-8)}` : id);
-        const dot = svg("circle", { class: "point", r: 5.5 }, svg("title", {}, id));
-        this.devices.set(id, svg("g", { class: "device" }, svg("circle", { class: "doubt" }), dot, name));
-      }
-      const mark = this.devices.get(id);
-      const nearEdge = this.#x(x) > this.element.clientWidth - 110;
-      mark.style.transform = `translate(${this.#x(x)}px, ${this.#y(y)}px)`;
-      mark.classList.toggle("stale", now - time > STALE_S);
-      mark.firstChild.setAttribute("r", radius * this.scale);
-      mark.lastChild.setAttribute("x", nearEdge ? -10 : 10);
-      mark.lastChild.setAttribute("text-anchor", nearEdge ? "end" : "start");
-      if (!mark.parentNode) this.deviceLayer.append(mark);
-    }
-    for (const id of gone) {
-      this.devices.get(id).remove();
-      this.devices.delete(id);
-    }
   }
 
   #drawSurvey() {

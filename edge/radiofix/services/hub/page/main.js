@@ -22,7 +22,7 @@ function build(site) {
     setText(byId("ramp-top"), fullShade);
     floor.update(live, fullShade);
     showZones(live, countsPeople);
-    showHealth(live);
+    showHealth(live, site);
     await Promise.all([day.update(live), survey.update(live)]);
   };
 }

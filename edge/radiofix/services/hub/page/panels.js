@@ -1,6 +1,6 @@
 // The lists beside the plan: zones, nodes and devices, and the hub's own state.
 
-import { byId, html, plural, roundUp, setText, span, whole } from "./dom.js";
+import { byId, html, plural, roundUp, setText, shortName, span, whole } from "./dom.js";
 
 const LISTED_DEVICES = 50;
 const NOTABLE_CLOCK_S = 5;
@@ -35,7 +35,7 @@ export function showZones(live, countsPeople) {
   const watched = zones.filter((zone) => zone.people !== null);
   const longest = roundUp(Math.max(5, ...watched.map((zone) => Math.max(zone.people, zone.high))), [1, 1.5, 2, 3, 5, 7.5, 10]);
   const missing = zones.length - watched.length;
-  const total = watched.reduce((sum, zone) => sum + zone.people, 0);
+  const total = countsPeople ? watched.reduce((sum, zone) => sum + zone.people, 0) : live.devices.length;
   setText(byId("now-title"), countsPeople ? "People now" : "Tags now");
   setText(byId("total"), whole(watched.length ? total : null));
   setText(byId("total-note"), !watched.length ? "no node is listening" : missing ? `${plural(missing, "zone")} not watched` : "on this floor");
@@ -49,10 +49,11 @@ export function showZones(live, countsPeople) {
   });
 }
 
-function health({ online, seen, problem, clock_error_s: clockError, status }, now) {
+function health({ online, seen, problem, clock_error_s: clockError, status }, now, kind) {
   if (!online) return ["bad", seen ? `Silent for ${span(now - seen)}` : "Never heard from"];
   if (problem || status.warning) return ["warn", problem || String(status.warning)];
-  const notes = [typeof status.frames_per_s === "number" ? `${status.frames_per_s.toFixed(1)} frames/s` : "Online"];
+  // An RFID host reports one rate for all its antennas.
+  const notes = [kind === "wifi" && typeof status.frames_per_s === "number" ? `${status.frames_per_s.toFixed(1)} frames/s` : "Online"];
   if (Math.abs(clockError) > NOTABLE_CLOCK_S) notes.push(`clock ${span(Math.abs(clockError))} out, corrected`);
   if (status.spool_windows > NOTABLE_BACKLOG) notes.push(`${plural(status.spool_windows, "window")} to send`);
   if (status.spool_dropped > 0) notes.push(`${plural(status.spool_dropped, "window")} lost`);
@@ -65,14 +66,14 @@ function showRows(list, rows) {
     const row = list.children[index] ?? list.appendChild(html("li", {}, html("i", { class: "dot" }), html("span", { class: "name" }), html("small")));
     row.className = tone;
     row.title = name;
-    setText(row.children[1], name);
+    setText(row.children[1], shortName(name));
     setText(row.children[2], note);
   });
 }
 
-export function showHealth({ nodes, devices, hub, time }) {
+export function showHealth({ nodes, devices, hub, time }, site) {
   const order = ["bad", "warn", "good"];
-  const rows = nodes.map((node) => [node.id, ...health(node, time)]);
+  const rows = nodes.map((node, index) => [node.id, ...health(node, time, site.nodes[index].kind)]);
   const listening = nodes.filter((node) => node.online && !node.problem).length;
   showRows(byId("nodes"), rows.sort((a, b) => order.indexOf(a[1]) - order.indexOf(b[1])));
   setText(byId("nodes-note"), `${listening} of ${nodes.length} listening`);
