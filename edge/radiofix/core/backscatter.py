@@ -33,7 +33,6 @@ class Backscatter(LinkModel):
     The tag's antenna has 0 dBi. `backscatter` is μ|Γ|², and `gain_db` is what calibration adds to it.
     """
 
-    device_spread_db = 4.0
     min_measurements = 2
 
     def __init__(
@@ -52,6 +51,7 @@ class Backscatter(LinkModel):
         front_to_back_db: float = 20.0,
         exponent: float = 2.0,
         gain_db: float = 0.0,
+        device_spread_db: float = 2.0,
         antenna_power_mw: "Mapping[str, float] | None" = None,
     ) -> None:
         links = [(node.id, "", -1) for node in nodes]
@@ -60,6 +60,7 @@ class Backscatter(LinkModel):
         super().__init__(floor, nodes, links, sigma_db, reader_sensitivity_dbm)
         # Indoors most of the error is multipath, which stays while a tag is still.
         self.shadowing_db, self.fading_db = 0.85 * sigma_db, 0.53 * sigma_db
+        self.device_spread_db = device_spread_db
         self.tag_sensitivity_dbm = tag_sensitivity_dbm
         self.beamwidth_deg = beamwidth_deg
         self.exponent = exponent

@@ -28,6 +28,7 @@ _RADIO_KEYS = (
     "tag_sensitivity_dbm",
     "reader_sensitivity_dbm",
     "sigma_db",
+    "device_spread_db",
     "antenna_gain_dbi",
     "beamwidth_deg",
     "front_to_back_db",
@@ -56,6 +57,8 @@ class RfidSettings:
     tag_sensitivity_dbm: float = setting(-20.0, -60, 10)
     reader_sensitivity_dbm: float = setting(-80.0, -130, -20)
     sigma_db: float = setting(4.0, 0.001, 30)
+    # The default is for tags of one kind, mounted alike.
+    device_spread_db: float = setting(2.0, 0, 30)
     antenna_gain_dbi: float = setting(8.886, -40, 25)
     beamwidth_deg: float = setting(60.0, 20, 175)
     front_to_back_db: float = setting(20.0, 0, 60)
