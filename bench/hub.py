@@ -113,7 +113,7 @@ def _load(folder: Path) -> Iterator[Figure]:
     site = _site(folder, 260, _ANNEX + ports)
     counts: list[tuple[float, float]] = []
     with ExitStack() as stack:
-        command = [BIN / "radiofix-edge", "hub", site.path, "--state", folder]
+        command: list[Path | str] = [BIN / "radiofix-edge", "hub", site.path, "--state", folder]
         hub = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
         stack.callback(hub.terminate)
         while hub.poll() is None and not _hub_state(site).get("broker_connected"):

@@ -24,13 +24,15 @@ function checked({ status, value }) {
   return value;
 }
 
-export const get = async (route) => checked(await ask(route, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) }));
+export const get = async (route) =>
+  checked(await ask(route, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) }));
 
 // Gives null if the user declines to give the password.
 export async function post(route, value = {}) {
   for (;;) {
     const headers = { "Content-Type": "application/json" };
-    if (password) headers.Authorization = `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(`:${password}`)))}`;
+    if (password)
+      headers.Authorization = `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(`:${password}`)))}`;
     const response = await ask(route, { method: "POST", headers, body: JSON.stringify(value) });
     if (response.status !== 401) {
       if (password) sessionStorage.setItem("password", password);
@@ -43,7 +45,8 @@ export async function post(route, value = {}) {
 
 function askPassword(again) {
   const dialog = byId("ask");
-  byId("ask-why").textContent = `${again ? "That password is wrong. " : ""}A survey changes the hub, so it needs page_password from the site's secrets.toml.`;
+  byId("ask-why").textContent =
+    `${again ? "That password is wrong. " : ""}A survey changes the hub, so it needs page_password from the site's secrets.toml.`;
   byId("ask-cancel").onclick = () => dialog.close();
   byId("password").value = dialog.returnValue = "";
   dialog.showModal();

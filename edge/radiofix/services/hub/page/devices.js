@@ -26,7 +26,9 @@ export class DeviceMarks {
       const [x, y] = [this.x(device.x), this.y(device.y)];
       const side = x > this.right - NAME_WIDTH ? -1 : 1;
       const middle = x + (side * NAME_WIDTH) / 2;
-      const covered = named.some(([nx, ny]) => Math.abs(nx - middle) < NAME_WIDTH && Math.abs(ny - y) < NAME_HEIGHT);
+      const covered = named.some(
+        ([nx, ny]) => Math.abs(nx - middle) < NAME_WIDTH && Math.abs(ny - y) < NAME_HEIGHT,
+      );
       if (!covered) named.push([middle, y]);
       circle.style.transform = point.style.transform = `translate(${x}px, ${y}px)`;
       circle.setAttribute("r", device.radius_m * this.scale);
@@ -43,7 +45,10 @@ export class DeviceMarks {
 
   #add(id) {
     const dot = svg("circle", { class: "point", r: 5.5 }, svg("title", {}, id));
-    const parts = [svg("circle", { class: "doubt" }), svg("g", { class: "device" }, dot, svg("text", { y: 4 }, shortName(id)))];
+    const parts = [
+      svg("circle", { class: "doubt" }),
+      svg("g", { class: "device" }, dot, svg("text", { y: 4 }, shortName(id))),
+    ];
     this.circles.append(parts[0]);
     this.points.append(parts[1]);
     this.#marks.set(id, parts);

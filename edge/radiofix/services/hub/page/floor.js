@@ -19,8 +19,15 @@ export class Floor {
     // Nodes may lie outside the bounds, but a far one must not shrink the floor to a dot.
     const reach = 0.25 * Math.max(x1 - x0, y1 - y0);
     const clamp = (value, low, high) => Math.min(Math.max(value, low - reach), high + reach);
-    this.nodes = site.nodes.map(({ id, position: [x, y] }) => ({ id, x: clamp(x, x0, x1), y: clamp(y, y0, y1) }));
-    const [xs, ys] = [[x0, x1, ...this.nodes.map((n) => n.x)], [y0, y1, ...this.nodes.map((n) => n.y)]];
+    this.nodes = site.nodes.map(({ id, position: [x, y] }) => ({
+      id,
+      x: clamp(x, x0, x1),
+      y: clamp(y, y0, y1),
+    }));
+    const [xs, ys] = [
+      [x0, x1, ...this.nodes.map((n) => n.x)],
+      [y0, y1, ...this.nodes.map((n) => n.y)],
+    ];
     this.extent = [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys)];
     this.places = site.zones.map((zone) => labelPlace(zone.polygon, this.nodes));
     byId("zoom-in").onclick = () => this.zoomTo(this.#zoom * 1.6);
@@ -39,12 +46,17 @@ export class Floor {
     const down = (view.scrollTop + view.clientHeight / 2) / view.scrollHeight;
     this.#zoom = Math.min(Math.max(zoom, 1), MAX_ZOOM);
     this.#layOut();
-    view.scrollTo(across * view.scrollWidth - view.clientWidth / 2, down * view.scrollHeight - view.clientHeight / 2);
+    view.scrollTo(
+      across * view.scrollWidth - view.clientWidth / 2,
+      down * view.scrollHeight - view.clientHeight / 2,
+    );
   }
 
   // On a phone a wide floor is too small to tap on.
   zoomForTapping() {
-    this.zoomTo(innerWidth > 900 ? this.#zoom : (this.#zoom * 0.42 * innerHeight) / this.element.clientHeight);
+    this.zoomTo(
+      innerWidth > 900 ? this.#zoom : (this.#zoom * 0.42 * innerHeight) / this.element.clientHeight,
+    );
   }
 
   update(live, fullShade) {
@@ -61,7 +73,10 @@ export class Floor {
       this.marks[index].setAttribute("class", `node ${!node.online ? "bad" : node.problem ? "warn" : ""}`);
     });
     const only = this.#survey.device;
-    this.devices.show(live.devices.filter((device) => only === null || device.id === only), live.time);
+    this.devices.show(
+      live.devices.filter((device) => only === null || device.id === only),
+      live.time,
+    );
   }
 
   showSurvey(spots, next, device) {
@@ -98,32 +113,58 @@ export class Floor {
   #draw() {
     const { site } = this;
     const [x0, y0, x1, y1] = site.bounds;
-    const box = { x: this.#x(x0), y: this.#y(y1), width: (x1 - x0) * this.scale, height: (y1 - y0) * this.scale };
+    const box = {
+      x: this.#x(x0),
+      y: this.#y(y1),
+      width: (x1 - x0) * this.scale,
+      height: (y1 - y0) * this.scale,
+    };
     const point = (x, y) => `${this.#x(x).toFixed(1)},${this.#y(y).toFixed(1)}`;
-    const hatch = { id: "hatch", width: 8, height: 8, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" };
+    const hatch = {
+      id: "hatch",
+      width: 8,
+      height: 8,
+      patternUnits: "userSpaceOnUse",
+      patternTransform: "rotate(45)",
+    };
     const corners = { rx: site.walls.length || site.background ? 0 : 10 };
     this.zones = site.zones.map((zone, index) => {
       const points = zone.polygon.map(([x, y]) => point(x, y)).join(" ");
-      return { shape: svg("polygon", { class: "zone", points }, svg("title", {}, zone.id)), ...this.#label(zone, this.places[index]) };
+      return {
+        shape: svg("polygon", { class: "zone", points }, svg("title", {}, zone.id)),
+        ...this.#label(zone, this.places[index]),
+      };
     });
     this.marks = this.nodes.map(({ id, x, y }) => {
       const mark = svg("rect", { x: -5.5, y: -5.5, width: 11, height: 11, rx: 2.5, transform: "rotate(45)" });
       const side = this.#x(x) < box.x + 30 ? 1 : this.#x(x) > box.x + box.width - 30 ? -1 : 0;
-      const place = { x: 6 * side, y: this.#y(y) > box.y + box.height - 24 ? -12 : 21, "text-anchor": ["end", "middle", "start"][side + 1] };
+      const place = {
+        x: 6 * side,
+        y: this.#y(y) > box.y + box.height - 24 ? -12 : 21,
+        "text-anchor": ["end", "middle", "start"][side + 1],
+      };
       const name = svg("text", place, id);
       return svg("g", { class: "node", transform: this.#at(x, y) }, svg("title", {}, id), mark, name);
     });
     this.devices = new DeviceMarks(this.#x, this.#y, this.scale, box.x + box.width);
     this.surveyLayer = svg("g");
     this.element.replaceChildren(
-      svg("defs", {}, svg("pattern", hatch, svg("path", { d: "M1 0V8" })), svg("clipPath", { id: "inside" }, svg("rect", { ...box, ...corners }))),
+      svg(
+        "defs",
+        {},
+        svg("pattern", hatch, svg("path", { d: "M1 0V8" })),
+        svg("clipPath", { id: "inside" }, svg("rect", { ...box, ...corners })),
+      ),
       svg("rect", { class: "ground", ...box, ...corners }),
       ...(site.background ? [svg("image", { href: "background", preserveAspectRatio: "none", ...box })] : []),
       // The first zone that holds a point has it, so it is drawn on top.
       svg("g", { "clip-path": "url(#inside)" }, ...this.zones.map((zone) => zone.shape).reverse()),
       this.devices.circles,
       svg("rect", { class: "outline", ...box, ...corners }),
-      svg("path", { class: "walls", d: site.walls.map(([ax, ay, bx, by]) => `M${point(ax, ay)}L${point(bx, by)}`).join("") }),
+      svg("path", {
+        class: "walls",
+        d: site.walls.map(([ax, ay, bx, by]) => `M${point(ax, ay)}L${point(bx, by)}`).join(""),
+      }),
       ...this.zones.map((zone) => zone.label),
       ...this.marks,
       this.devices.points,
@@ -167,6 +208,18 @@ export class Floor {
     const x = this.extent[0] + (event.clientX - corner.left - this.margin) / this.scale;
     const y = this.extent[3] - (event.clientY - corner.top - this.margin) / this.scale;
     const [x0, y0, x1, y1] = this.site.bounds;
-    if (contains([[x0, y0], [x1, y0], [x1, y1], [x0, y1]], x, y)) this.onTap(x, y);
+    if (
+      contains(
+        [
+          [x0, y0],
+          [x1, y0],
+          [x1, y1],
+          [x0, y1],
+        ],
+        x,
+        y,
+      )
+    )
+      this.onTap(x, y);
   }
 }

@@ -18,7 +18,10 @@ function build(site) {
   const floor = new Floor(site);
   const [day, survey] = [new Day(site), new Survey(site, floor)];
   return async (live) => {
-    const fullShade = roundUp(Math.max(5, ...live.zones.map((zone) => zone.people ?? 0)), [1, 1.5, 2, 3, 5, 10]);
+    const fullShade = roundUp(
+      Math.max(5, ...live.zones.map((zone) => zone.people ?? 0)),
+      [1, 1.5, 2, 3, 5, 10],
+    );
     setText(byId("ramp-top"), fullShade);
     floor.update(live, fullShade);
     showZones(live, countsPeople);
@@ -28,7 +31,7 @@ function build(site) {
 }
 
 let [show, layout, last] = [null, null, null];
-for (;; await pause()) {
+for (; ; await pause()) {
   if (document.hidden && show) continue;
   try {
     const live = await get("live");
@@ -43,6 +46,10 @@ for (;; await pause()) {
     await show(live);
   } catch (error) {
     if (!(error instanceof HubError)) reportError(error);
-    showState("bad", "Offline", `The hub does not answer.${last ? ` This is the floor as it was at ${clock(last.time)}.` : ""}`);
+    showState(
+      "bad",
+      "Offline",
+      `The hub does not answer.${last ? ` This is the floor as it was at ${clock(last.time)}.` : ""}`,
+    );
   }
 }

@@ -21,7 +21,8 @@ export class Survey {
     byId("survey-device").onchange = () => this.#show();
     byId("survey-undo").onclick = () => this.#change("undo");
     byId("survey-calibrate").onclick = () => this.#change("calibrate");
-    byId("survey-discard").onclick = () => confirm("Forget every spot, and the calibration made from them?") && this.#change("discard");
+    byId("survey-discard").onclick = () =>
+      confirm("Forget every spot, and the calibration made from them?") && this.#change("discard");
   }
 
   get #device() {
@@ -88,15 +89,24 @@ export class Survey {
     setText(byId("survey-do"), order);
     setText(byId("survey-why"), reason.charAt(0).toUpperCase() + reason.slice(1));
     setText(byId("survey-count"), plural(done.length, "spot") + (applied ? " · calibration in use" : ""));
-    Object.assign(byId("survey-progress"), { hidden: !last?.recording, max: wanted, value: last?.windows ?? 0 });
+    Object.assign(byId("survey-progress"), {
+      hidden: !last?.recording,
+      max: wanted,
+      value: last?.windows ?? 0,
+    });
     byId("survey-undo").disabled = !spots.length;
     byId("survey-discard").disabled = !spots.length && !applied;
     byId("survey-calibrate").disabled = done.length < fewest || Boolean(this.#busy);
     byId("survey-files").hidden = !applied;
     byId("survey-result").hidden = !result;
-    const lines = [...(result?.warnings ?? []).map((text) => html("li", { class: "warn" }, text)), ...(result?.lines ?? []).map((text) => html("li", {}, text))];
-    if (lines.map((line) => line.textContent).join("") !== byId("survey-lines").textContent) byId("survey-lines").replaceChildren(...lines);
-    if (this.#next[0] !== spots.length) this.#next = [spots.length, spots.length ? leastSurveyed(this.site.zones, spots) : null];
+    const lines = [
+      ...(result?.warnings ?? []).map((text) => html("li", { class: "warn" }, text)),
+      ...(result?.lines ?? []).map((text) => html("li", {}, text)),
+    ];
+    if (lines.map((line) => line.textContent).join("") !== byId("survey-lines").textContent)
+      byId("survey-lines").replaceChildren(...lines);
+    if (this.#next[0] !== spots.length)
+      this.#next = [spots.length, spots.length ? leastSurveyed(this.site.zones, spots) : null];
     const marks = spots.map(({ x, y, recording, windows }) => ({ x, y, recording, heard: windows > 0 }));
     this.floor.showSurvey(marks, last?.recording ? null : this.#next[1], this.#device);
   }
@@ -106,7 +116,8 @@ export class Survey {
     const listed = new Set([...select.options].map((option) => option.value));
     const names = [...new Set([...this.#state.enrolled, ...this.#tags])].filter((name) => !listed.has(name));
     select.append(...names.map((name) => html("option", { value: name }, name)));
-    if (!listed.size && names.includes(this.#state.spots.at(-1)?.device)) select.value = this.#state.spots.at(-1).device;
+    if (!listed.size && names.includes(this.#state.spots.at(-1)?.device))
+      select.value = this.#state.spots.at(-1).device;
     select.disabled = !select.options.length;
   }
 
@@ -115,12 +126,31 @@ export class Survey {
     const awake = "A phone sends most with its screen on and its WiFi settings open.";
     if (this.#error) return ["warn", "That did not work", this.#error];
     if (this.#busy === "calibrate") return ["", "Calibrating…", "The live view goes on meanwhile."];
-    if (!this.#device) return ["warn", "Enrol a device first", "Run radiofix enrol SITE NAME ADDRESS, give the hub and the nodes the new secrets, and restart them."];
-    if (last?.recording) return ["", "Stand still", last.windows ? `Heard by ${plural(last.nodes, "node")}. Nearly there.` : `Listening for ${last.device}. ${awake}`];
-    if (last && !last.windows) return ["warn", "Nothing was heard there", `${awake} Tap the spot to try again.`];
+    if (!this.#device)
+      return [
+        "warn",
+        "Enrol a device first",
+        "Run radiofix enrol SITE NAME ADDRESS, give the hub and the nodes the new secrets, and restart them.",
+      ];
+    if (last?.recording)
+      return [
+        "",
+        "Stand still",
+        last.windows
+          ? `Heard by ${plural(last.nodes, "node")}. Nearly there.`
+          : `Listening for ${last.device}. ${awake}`,
+      ];
+    if (last && !last.windows)
+      return ["warn", "Nothing was heard there", `${awake} Tap the spot to try again.`];
     if (result) return ["good", "Calibrated", "The hub is using it now. More spots make it better."];
-    if (!last) return ["", "Tap where you stand", "Stand still until the spot is done, then walk on. Cover the whole floor, with a spot every 5 m or so."];
-    const more = done < fewest ? `${fewest - done} more before you can calibrate.` : "Calibrate whenever you like.";
+    if (!last)
+      return [
+        "",
+        "Tap where you stand",
+        "Stand still until the spot is done, then walk on. Cover the whole floor, with a spot every 5 m or so.",
+      ];
+    const more =
+      done < fewest ? `${fewest - done} more before you can calibrate.` : "Calibrate whenever you like.";
     return ["good", "Walk on, and tap again", `The dashed ring marks the largest gap. ${more}`];
   }
 }
