@@ -14,8 +14,9 @@ EARTH_M = 6371000.0
 # PX4's defaults. An integer parameter is an int here.
 DEFAULTS = {
     "COM_OBL_RC_ACT": 0, "COM_OF_LOSS_T": 1.0, "NAV_RCL_ACT": 2, "NAV_DLL_ACT": 0, "COM_LOW_BAT_ACT": 0,
-    "GF_ACTION": 2, "COM_DISARM_LAND": 2.0, "COM_RC_OVERRIDE": 1, "COM_FLTT_LOW_ACT": 3, "COM_FLT_TIME_MAX": -1,
-    "COM_ACT_FAIL_ACT": 0, "COM_IMB_PROP_ACT": 0, "COM_WIND_MAX_ACT": 0, "COM_RC_LOSS_T": 0.5, "SYS_HAS_GPS": 1,
+    "GF_ACTION": 2, "COM_DISARM_LAND": 2.0, "COM_RC_OVERRIDE": 1, "COM_FLTT_LOW_ACT": 3,
+    "COM_ACT_FAIL_ACT": 0, "COM_IMB_PROP_ACT": 0, "COM_WIND_MAX_ACT": 0, "COM_RC_LOSS_T": 0.5,
+    "COM_FLT_TIME_MAX": -1, "SYS_HAS_GPS": 1,
 }  # fmt: skip
 # The recordings' flags: with a position, and without.
 AIDED, UNAIDED = 0b1101111111, 0b11100101
@@ -80,10 +81,10 @@ class Autopilot:
         elif kind == "SET_POSITION_TARGET_LOCAL_NED":
             self._setpoint = message
         elif kind == "MANUAL_CONTROL":
-            moved = self._sticks is not None and abs(message.x - self._sticks) > 300
+            moved = self._sticks is not None and abs(message.r - self._sticks) > 300
             if moved and self.armed and self.mode == OFFBOARD and self.parameters["COM_RC_OVERRIDE"] & 2:
                 self.wanted_mode = POSITION
-            self._sticks = message.x
+            self._sticks = message.r
         elif kind == "PARAM_REQUEST_READ" and message.param_id in self.parameters:
             self._send_parameter(link.mav, message.param_id)
         elif kind == "COMMAND_LONG":

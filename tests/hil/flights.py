@@ -1,6 +1,7 @@
 """The flights that both the tests and the benchmark fly. Each returns what it measured."""
 
 import math
+from itertools import pairwise
 
 from radiofix.core.seek.policy import Decision, Policy
 from tests.hil.autopilot import LAND, POSITION
@@ -18,7 +19,7 @@ class Push(Policy):
 
 def longest_gap_s(rig):
     times = [at for at, _ in rig.setpoints()]
-    return max(later - earlier for earlier, later in zip(times, times[1:], strict=False))
+    return max(later - earlier for earlier, later in pairwise(times))
 
 
 def setpoints_per_s(rig):
@@ -47,6 +48,7 @@ def takeover(rig):
     """The pilot jerks a stick, hovers for a while, and lands."""
     rig.launch("--arm")
     rig.until_searching()
+    rig.until(lambda: rig.place[0] > 5, "the middle of the corridor")
     moved_s, rig.stick = rig.now(), -700
     rig.until(lambda: rig.modes[-1][0] == POSITION, "position mode")
     rig.stick = 0

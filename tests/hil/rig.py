@@ -54,7 +54,7 @@ class Rig:
             links = [Link(self._open(f"udpout:127.0.0.1:{port}"), 1, 1) for port in ports]
             self.autopilot = Autopilot(links, INDOORS | dict(parameters), self.now(), yaw_rad=0.7)
         self.radio = self._stack.enter_context(closing(wires.Terminal()))
-        # What a test can break, and how far the pilot's stick is pushed.
+        # What a test can break, and how far the pilot's yaw stick is pushed.
         self.link_up = self.vision_up = self.ranges_up = self.radio_up = self.pilot_up = True
         self.stick = 0
         # What has happened: the companion's messages, the ground station's texts, and the truth.
@@ -142,7 +142,7 @@ class Rig:
     def finish(self, timeout_s=90):
         """The companion's result. No flight may come near touching a wall."""
         result = self.until(self.companion.result, "the companion to end", timeout_s)
-        self.run_for(0.2)
+        self.run_for(1.2)  # for the next heartbeat
         assert self.nearest_wall_m > self.site.seek.radius_m + 0.05
         return result
 
@@ -230,7 +230,7 @@ class Rig:
         if not self._every(0.1):
             return
         if self.pilot_up:
-            self.ground.mav.manual_control_send(1, self.stick, 0, 500, 0, 0)
+            self.ground.mav.manual_control_send(1, 0, 0, 500, self.stick, 0)
         ranges = self.world.true_ranges(*self.place)
         self.nearest_wall_m = min(self.nearest_wall_m, ranges.min())
         self.track.append((self.now(), *self.place, self.height_m))

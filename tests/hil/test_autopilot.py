@@ -6,7 +6,7 @@ from pymavlink import mavutil
 from radiofix.drivers.mavlink import Link, mavlink
 from radiofix.drivers.ports import Port
 from radiofix.drivers.px4 import Px4
-from tests.hil.autopilot import Autopilot
+from tests.hil.autopilot import OFFBOARD, Autopilot
 from tests.support import data
 
 COMPANION = 191
@@ -75,6 +75,7 @@ def test_it_behaves_as_recorded(name, gps, boot_s):
     for kind in recorded.changes:
         theirs, ours = lasting(recorded.changes[kind]), lasting(played.changes[kind])
         assert [value for value, _ in ours] == [value for value, _ in theirs]
-        # Not the last change: how long PX4 takes to notice the ground varies by many seconds.
-        assert [at for _, at in ours[:-1]] == pytest.approx([at for _, at in theirs[:-1]], abs=3)
+        for (value, our_s), (_, their_s) in zip(ours, theirs, strict=True):
+            # How long PX4 takes to notice the ground and disarm varies by many seconds.
+            assert value == (OFFBOARD, False, False) or our_s == pytest.approx(their_s, abs=2)
     assert recorded.vehicle.parameters["EKF2_EV_CTRL"] == (0 if "1.18" in name else 15)

@@ -42,7 +42,7 @@ def stayed_out(rig):
 
 
 def test_a_policy_cannot_speed_or_hit_a_wall(make_rig):
-    rig = flying(make_rig, "time_limit_s = 30", policy=Push(50.0, -20.0))
+    rig = flying(make_rig, "time_limit_s = 38", policy=Push(50.0, -20.0))
     lands(rig, "time limit")
     assert max(speeds(rig, 0)) <= 1.001
     assert rig.place[0] > 13 and rig.nearest_wall_m < 0.8
@@ -55,7 +55,7 @@ def test_the_fence_holds_where_there_is_no_wall(make_rig):
 
 
 def test_a_narrow_sensor_turns_to_look_before_it_moves(make_rig):
-    rig = make_rig("time_limit_s = 15", site="bounds = [-20, -20, 20, 20]")
+    rig = make_rig("time_limit_s = 22", site="bounds = [-20, -20, 20, 20]")
     rig.launch("--arm", policy=Push(-1.0, 0.0), view_deg=87)
     rig.until_searching(0)
     rig.until(lambda: math.dist(START, rig.place) > 1, "it to move")
@@ -66,9 +66,9 @@ def test_a_narrow_sensor_turns_to_look_before_it_moves(make_rig):
 
 def test_stale_ranges_stop_it_at_once_and_then_land_it(make_rig):
     rig = flying(make_rig)
-    lost_s, rig.ranges_up = rig.now(), False
-    rig.run_for(2)
-    assert max(speeds(rig, lost_s + 0.8)) == 0
+    lost_s, place, rig.ranges_up = rig.now(), rig.place, False
+    rig.run_for(2.5)
+    assert max(speeds(rig, lost_s + 0.8)) <= 0.301 and math.dist(place, rig.place) < 1.5
     # A short gap is forgiven.
     rig.ranges_up = True
     rig.until(lambda: rig.speed_mps > 0.7, "the search to go on", 10)
@@ -138,7 +138,7 @@ def test_setpoints_flow_while_a_policy_hangs(make_rig):
     finally:
         release.set()
     assert len(rig.setpoints(hung_s)) >= 10 * 5 and flights.longest_gap_s(rig) < 0.5
-    assert max(speeds(rig, hung_s + 1.5)) <= 0.3
+    assert max(speeds(rig, hung_s + 1.5)) <= 0.301
 
 
 def test_a_policy_that_asks_for_nonsense_hovers(make_rig):
@@ -146,7 +146,7 @@ def test_a_policy_that_asks_for_nonsense_hovers(make_rig):
     rig = flying(make_rig, "time_limit_s = 14", policy=policy)
     since_s, policy.decision = rig.now(), Decision(math.nan, math.inf)
     lands(rig, "time limit")
-    assert all(speed <= 0.3 for speed in speeds(rig, since_s + 0.6))
+    assert all(speed <= 0.301 for speed in speeds(rig, since_s + 0.6))
 
 
 def test_a_low_battery_lands(make_rig):
@@ -171,10 +171,10 @@ def test_the_pilot_takes_over_for_good(make_rig):
     assert flown["silent_after_s"] < 1.5 and not flown["orders"]
 
 
-def test_a_pilot_who_takes_over_during_the_braking_is_not_landed(make_rig):
+def test_a_pilot_who_takes_over_on_the_way_down_is_not_landed(make_rig):
     rig = flying(make_rig, "time_limit_s = 12")
     rig.until(lambda: "seek: land: time limit" in rig.texts, "the braking")
-    rig.run_for(0.8)
+    rig.until(lambda: rig.height_m < 1.1, "the descent")
     moved_s = rig.now()
     rig.command(mavlink.MAV_CMD_DO_SET_MODE, 1, *POSITION)
     rig.run_for(6)

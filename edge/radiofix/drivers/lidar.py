@@ -41,7 +41,7 @@ class LidarParser:
         self._last_deg = 0.0
 
     def feed(self, data: bytes, nose_rad: float) -> "list[list[Beam]]":
-        """The turns that `data` completes. A turn with no echo at all is from a covered lidar, and is left out."""
+        """The turns that `data` completes. One with no echo at all is left out: the lidar may be covered."""
         buffer, at, turns = self._buffer + data, 0, []
         while 0 <= (start := buffer.find(START, at)) <= len(buffer) - PACKET.size:
             packet = buffer[start : start + PACKET.size]

@@ -15,7 +15,7 @@ _CONNECT_S = 5.0
 
 
 class Port:
-    """`problem` says why a port has died. What cannot be sent at once is dropped: old orders are worse than none."""
+    """`problem` says why a port has died. What cannot go at once is dropped: late orders are dangerous."""
 
     problem = ""
 

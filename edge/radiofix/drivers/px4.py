@@ -146,7 +146,7 @@ class Px4:
 
 
 def parameter_value(message: Message) -> float:
-    """PX4 sends an integer's bytes in the float field. Those of -1 are a NaN, so they are taken from the frame."""
+    """PX4 sends an integer's bytes in the float field. As a float -1 is a NaN, so the frame is read."""
     if message.param_type == mavlink.MAV_PARAM_TYPE_REAL32:
         return message.param_value
     frame = message.get_msgbuf()

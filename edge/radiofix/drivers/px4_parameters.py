@@ -1,4 +1,4 @@
-"""The PX4 failsafe settings that are safe indoors. Return climbs to 30 m, and Terminate and Disarm drop the vehicle."""
+"""The PX4 failsafes that are safe indoors. Return climbs, and Terminate and Disarm drop the vehicle."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple

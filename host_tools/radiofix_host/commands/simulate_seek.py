@@ -12,7 +12,6 @@ from dataclasses import asdict, replace
 
 from radiofix import options
 from radiofix.commands.seek import add_policy, point
-from radiofix.errors import InputError
 from radiofix.formats.output import open_output, refuse_overwrite, to_json
 from radiofix.formats.q_table import load_q_table, save_q_table
 from radiofix.formats.search_log import HEADER, search_log_rows
@@ -39,12 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from radiofix.services.seek.parts import make_policy
+    from radiofix_host.drawing import new_figure, save_figure
     from radiofix_host.seek.flight import Flight, Tally, Trial, check_places, fly, fly_all, seeds
+    from radiofix_host.seek.plots import check_plot_name, draw_paths, draw_search
     from radiofix_host.terminal import print_table, progress
 
     site = load_site(args.site)
-    if args.output and not args.output.lower().endswith((".png", ".svg", ".pdf")):
-        raise InputError(f"{args.output}: a plot's name must end in .png, .svg or .pdf")
+    check_plot_name(args.output)
     refuse_overwrite(args.log, [args.site, args.table])
     check_places(site, args.start, args.source)
     settings = replace(site.seek, speed_mps=args.speed or site.seek.speed_mps)
@@ -72,9 +72,6 @@ def run(args: argparse.Namespace) -> int:
         with open_output(args.log) as stream:
             stream.write(HEADER + search_log_rows(kept[0].samples))
     if args.output:
-        from radiofix_host.drawing import new_figure, save_figure
-        from radiofix_host.seek.plots import draw_paths, draw_search
-
         figure = new_figure(10, 6.5)
         axes = figure.add_subplot(
             title=f"{args.policy}: {score.reached:.0%} reached, median {score.median_s:.0f} s"

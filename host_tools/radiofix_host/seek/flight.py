@@ -113,7 +113,7 @@ def fly(trial: Trial) -> Flight:
             if status == ARRIVED and near and world.in_sight(x, y):
                 flight.reached, flight.time_s = True, time_s
             break
-        vehicle.step(guard.limit(wish, (x, y), (vehicle.vx, vehicle.vy), scan))
+        vehicle.step(guard.steer(wish, (x, y), (vehicle.vx, vehicle.vy), scan, time_s))
     return flight
 
 

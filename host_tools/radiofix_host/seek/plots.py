@@ -1,14 +1,19 @@
 """Maps of searches. This module needs matplotlib."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from radiofix.core.seek.policy import Sample
 from radiofix.core.seek.source import Estimate
+from radiofix.errors import InputError
 from radiofix.formats.site import Site
 from radiofix_host.drawing import draw_floor
+from radiofix_host.seek.flight import Score
+from radiofix_host.seek.sweep import LEARNERS, Case
 
 _MAX_DOTS = 4000
 
@@ -16,7 +21,7 @@ _MAX_DOTS = 4000
 def draw_search(
     axes: Axes, samples: Sequence[Sample], estimate: Estimate | None, site: Site | None = None
 ) -> None:
-    """Where each level was heard, and the estimate with the circle that holds the source nine times in ten."""
+    """Where each level was heard, and the estimate with its circle."""
     shown = samples[:: len(samples) // _MAX_DOTS + 1]
     if shown:
         xs, ys = [sample.x for sample in shown], [sample.y for sample in shown]
@@ -51,3 +56,30 @@ def draw_paths(
 def _legend(axes: Axes) -> None:
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4, frameon=False, fontsize=9)
+
+
+def draw_sweep(figure: Figure, scores: Mapping[Case, Score]) -> None:
+    """A panel for each learner, as in the dissertation's Figure 5.4, with `belief` dashed behind it."""
+    speeds = list(dict.fromkeys(case.speed_mps for case in scores))
+    for axes, policy in zip(figure.subplots(1, len(LEARNERS), sharey=True), LEARNERS, strict=True):
+        for index, speed in enumerate(speeds):
+            line = [
+                (case.averaging_s, score.mean_s)
+                for case, score in scores.items()
+                if case[:2] == (policy, speed)
+            ]
+            axes.plot(*zip(*line, strict=True), "o-", color=f"C{index}", label=f"{speed:g} m/s")
+            axes.axhline(
+                scores[Case("belief", speed, None)].mean_s, color=f"C{index}", linestyle="--", linewidth=1
+            )
+        axes.set(title=policy, xlabel="averaging time (s)")
+    figure.axes[0].set(ylabel="mean time to the source (s); dashed: belief", ylim=(0, None))
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
+
+
+def check_plot_name(path: str | None) -> None:
+    """Before the flights, which take a while."""
+    if path and not path.lower().endswith((".png", ".svg", ".pdf")):
+        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+    if path and not Path(path).parent.is_dir():
+        raise InputError(f"{path}: there is no such folder")

@@ -36,7 +36,7 @@ class World:
         self._rng = rng
         self._height_m = height_m
         self.source = (source[0], source[1])
-        # A link is the same both ways, so the source stands in for the model's node and the vehicle for its device.
+        # A link is the same both ways, so the source is the model's node and the vehicle its device.
         model = PathLoss(
             Floor(floor.bounds, height_m, (), floor.walls, floor.wall_loss_db),
             [Node("source", source[0], source[1], floor.device_height)],
@@ -49,7 +49,7 @@ class World:
         self._walls_near: dict[tuple[int, int], Floats] = {}
 
     def heard(self, sent: Sequence[tuple[float, float, float]]) -> list[Sample]:
-        """Those of the packets, each a time and the vehicle's place then, that are heard. Levels are whole dBm."""
+        """The packets that are heard, in whole dBm. Each is sent with its time and the vehicle's place."""
         times, xs, ys = zip(*sent, strict=True)
         levels = np.minimum(self._channel.levels(self._channel.model.links[0], xs, ys).round(), STRONGEST_DBM)
         return [

@@ -17,12 +17,17 @@ if TYPE_CHECKING:
 # Through unseen rooms the way to the source is this much longer than the straight line.
 _DETOUR = 2.0
 _TURNING_BACK_M = 12.0
-# While the belief is vague, new ground teaches most: each metre further from take-off is worth this much route.
+# A visit that opens no new ground costs this much more, and is pointless within these metres of the path.
+_ONLY_LISTENING_M = 10.0
+_NEARBY = tuple((dx, dy) for dx in range(-2, 3) for dy in range(-2, 3))
+# A vague belief learns most on new ground: each metre further from take-off is worth this much route.
 _OUTWARD = 0.8
 _VAGUE_M = 12.0
-# A belief with this radius needs no closer look. A looser one is accepted once a look would cost more than this.
+# A belief with this radius needs no closer look. A looser one will do once a look costs more than this.
 _SETTLED_M = 1.2
 _ANOTHER_LOOK_M = 15.0
+# Close in, levels hardly tell this side of a wall from the other, which may be outdoors or solid.
+_ON_SENSED_FLOOR = 4.0
 _PLAN_EVERY_S = 3.0
 # A plan is spread over as many steps as it needs, so that no step is slow.
 _CELLS_PER_STEP = 600
@@ -49,11 +54,17 @@ class Belief(Policy):
             self._walls.update(seen.x, seen.y, seen.scan)
             self._mapped_at, self._map_due_s = (seen.x, seen.y), seen.time_s + 1.0
             self._route.check()
+            self._passed.update([(round(seen.x) + dx, round(seen.y) + dy) for dx, dy in _NEARBY])
         if self._route.is_over(seen) and self._route.completed and self._ending != SEARCHING:
             return Decision(status=self._ending)
         # The next plan starts before this route runs out, so that the vehicle need not stop.
         early_s = _PLAN_EVERY_S - 1 if self._route.cells_left() < 6 else 0.0
-        if self._planner is None and (seen.time_s >= self._plan_due_s - early_s or self._route.is_over(seen)):
+        stopping = self._ending == GAVE_UP and self._route.cells_left() < 6 and self._route.completed
+        if (
+            self._planner is None
+            and not stopping
+            and (seen.time_s >= self._plan_due_s - early_s or self._route.is_over(seen))
+        ):
             self._planner = self._plan(seen)
         if self._planner is not None and next(self._planner):
             self._planner = None
@@ -67,6 +78,7 @@ class Belief(Policy):
         self._origin = self._mapped_at = (seen.x, seen.y)
         self._walls = WallMap(seen.x, seen.y, self._keep_off_m)
         self._visited: "set[int]" = set()
+        self._passed: "set[tuple[int, int]]" = set()
         self._route = Route(self._walls, [], seen)
         self._planner: "Iterator[bool] | None" = None
         self._ending = SEARCHING
@@ -74,7 +86,7 @@ class Belief(Policy):
 
     def _plan(self, seen: Observation) -> "Iterator[bool]":
         """Yields False after each share of the work, and True once there is a new route."""
-        self._estimate = estimate = self._levels.estimate()
+        self._estimate = estimate = self._levels.estimate(favour=self._favour if self._doubt_m < 4 else None)
         least_m = 0.0
         if estimate:
             self._doubt_m = estimate.median_m
@@ -92,8 +104,9 @@ class Belief(Policy):
             away_m = distance(x, y, estimate.x, estimate.y) if estimate else route_m
             if abs(away_m - self._standoff_m) < closest_m and walls.is_roomy(cell):
                 closest, closest_m = cell, abs(away_m - self._standoff_m)
-            if cell not in self._visited and (walls.borders_unknown(cell) or self._worth_a_look(away_m)):
-                cost = route_m + self._remaining_m(x, y, seen)
+            extra_m = self._visiting_cost_m(cell, x, y, away_m)
+            if extra_m < _NEVER:
+                cost = route_m + extra_m + self._remaining_m(x, y, seen)
                 if cost < best_cost:
                     best, best_cost, ending = cell, cost, SEARCHING
             if estimate and abs(away_m - self._standoff_m) < 0.3:
@@ -103,18 +116,28 @@ class Belief(Policy):
             if self._least_cost_m(route_m, seen, least_m) > best_cost:
                 break
         if best is None and self._sweeps == 1:
-            # A door may have been shut, or misjudged from afar, and a source may have been silent. Look once more.
+            # A door may have been shut or misjudged, or the source silent. Look once more.
             self._start_sweep(seen)
         else:
             if best is None:
-                best, ending = closest, GAVE_UP
+                best, ending = closest if estimate else None, GAVE_UP
             self._route = Route(walls, _cells_to(best, came_from), seen, self._route)
             self._ending, self._plan_due_s = ending, seen.time_s + _PLAN_EVERY_S
         yield True
 
-    def _worth_a_look(self, away_m: float) -> bool:
-        """Whether levels from this near the estimate would sharpen it."""
-        return self._doubt_m < _VAGUE_M and away_m < max(2.0, self._doubt_m / 2)
+    def _favour(self, x: float, y: float) -> float:
+        return _ON_SENSED_FLOOR if self._walls.is_floor(x, y) else 1.0
+
+    def _visiting_cost_m(self, cell: int, x: float, y: float, away_m: float) -> float:
+        """A cell is worth a visit for its view of the unknown, or for its levels."""
+        if cell in self._visited:
+            return _NEVER
+        if self._walls.borders_unknown(cell) or away_m < max(2.0, self._doubt_m / 2) < _VAGUE_M / 2:
+            return 0.0
+        # Floor that has been seen only from afar may still hold the source. Every other cell is enough.
+        if cell % 2 == 0 and (round(x), round(y)) not in self._passed and self._walls.is_roomy(cell):
+            return _ONLY_LISTENING_M
+        return _NEVER
 
     def _outward(self) -> float:
         return _OUTWARD * min(max(self._doubt_m / _VAGUE_M - 0.5, 0.0), 1.0)
@@ -133,7 +156,7 @@ class Belief(Policy):
         return route_m + least_m - self._outward() * (distance(seen.x, seen.y, *self._origin) + route_m)
 
     def _stopping_cost_m(self, x: float, y: float, estimate: Estimate) -> float:
-        """Stopping is for a place from which the source is probably near, not underneath and not behind a wall."""
+        """The source must probably be near, but neither underneath nor behind a wall."""
         guesses = estimate.guesses
         near = [guess for guess in guesses if distance(estimate.x, estimate.y, *guess) < 2.5]
         share = sum(self._walls.in_sight(x, y, *guess) for guess in near) / len(guesses)

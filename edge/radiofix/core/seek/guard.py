@@ -1,4 +1,4 @@
-"""Turns the velocity that a policy wants into one that is safe. Every setpoint, flown or simulated, passes here.
+"""Turns the velocity that a policy wants into one that is safe, in flight and in simulation.
 
 Each obstacle, each end of the sensor's reach and each side of the fence limits the speed towards it to what
 can be stopped in the gap. The limits are half-planes, so a wish that breaks one slides along it.
@@ -7,6 +7,7 @@ can be stopped in the gap. The limits are half-planes, so a wish that breaks one
 import math
 
 from radiofix.core.geometry import distance
+from radiofix.core.seek.glimpses import Glimpses
 from radiofix.core.seek.scan import DIRECTIONS, SECTORS, Scan, sector_towards
 
 TYPE_CHECKING = False
@@ -15,21 +16,24 @@ if TYPE_CHECKING:
     from typing import TypeAlias
 
     Vector: TypeAlias = tuple[float, float]
-    # A direction, and the fastest that the vehicle may move in it.
+    # A direction, with the gap in it or the fastest that the vehicle may move in it.
     Limit: TypeAlias = tuple[float, float, float]
 
 # From a new setpoint to the start of braking.
 REACTION_S = 0.5
-# The time constant of the autopilot's velocity loop: how long present speed carries on by itself.
-COAST_S = 0.5
+# How long present speed carries on by itself: PX4's velocity loop, with its integrator unwinding.
+COAST_S = 0.8
 # The vehicle moves only where this many sectors on either side of its course are sensed: 30°.
 CONE_SECTORS = 6
-# Its speed while anything abeam or ahead is unsensed, and the speed at which it backs off from an obstacle.
+# Its top speed while anything abeam or ahead is unsensed, in a hover, and when it backs off.
 CREEP_MPS = 0.5
-RETREAT_MPS = 0.3
+HOLD_MPS = 0.3
+RETREAT_MPS = 0.7
+_RETREAT_GAIN = 3.0
 # The heading setpoint leads by no more than this, so that the vehicle turns gently.
 MAX_TURN_RAD = math.radians(15)
-_REMEMBER_M = 2.5
+# A hover begins where the vehicle is after braking for this long.
+_BRAKING_S = 1.0
 _SLIDES = 6
 
 
@@ -48,72 +52,87 @@ class Guard:
         self._speed_mps = speed_mps
         self._keep_off_m = keep_off_m
         self._brake_mps2 = brake_mps2
-        self._out_of_view: "dict[tuple[int, int], Vector]" = {}
+        self._glimpses = Glimpses(keep_off_m)
+        self._spot: "Vector | None" = None
+        self._moving_s = -float("inf")
+
+    def steer(
+        self, wish: "Vector", position: "Vector", velocity: "Vector", scan: Scan, now_s: float
+    ) -> "tuple[float, float, float]":
+        """As `limit`, but with no wish, or none that is allowed, the vehicle hovers over one spot."""
+        vx, vy, turn_rad = self.limit(wish, position, velocity, scan)
+        if (vx or vy) and _capped(wish[0], wish[1], 1.0) != (0, 0):
+            self._moving_s = now_s
+        if self._spot is None or now_s - self._moving_s < _BRAKING_S:
+            self._spot = position
+        if now_s > self._moving_s:
+            back = (self._spot[0] - position[0], self._spot[1] - position[1])
+            # Drift is undone at 1 m/s for each metre. The vehicle was there a moment ago, so it need not see.
+            top_mps = min(HOLD_MPS, self._speed_mps)
+            vx, vy = self._allowed(back, top_mps, self._gaps(position, velocity, scan), scan.age_s)
+        return vx, vy, turn_rad if wish[0] or wish[1] else 0.0
 
     def limit(
         self, wish: "Vector", position: "Vector", velocity: "Vector", scan: Scan
     ) -> "tuple[float, float, float]":
         """The velocity to fly, and the turn in radians that brings a blind course into view."""
-        vx, vy = _capped(wish[0], wish[1], self._speed_mps)
-        limits = self._limits(position, velocity, scan)
-        vx, vy = _slid(vx, vy, limits)
-        vx, vy = _capped(vx, vy, self._speed_mps)
+        vx, vy = self._allowed(wish, self._speed_mps, self._gaps(position, velocity, scan), scan.age_s)
         turn_rad = 0.0
-        if min(scan.clear_m) <= 0 and abs(vx) + abs(vy) > 0:
-            course = sector_towards(vx, vy)
-            if not scan.senses(course, SECTORS // 4):
-                view_rad, view_sectors = scan.widest_arc()
-                off_rad = (math.atan2(vy, vx) - view_rad + math.pi) % (2 * math.pi) - math.pi
-                if view_sectors and abs(vx) + abs(vy) > 0.05:
-                    turn_rad = min(max(off_rad, -MAX_TURN_RAD), MAX_TURN_RAD)
-                vx, vy = _capped(vx, vy, CREEP_MPS if scan.senses(course, CONE_SECTORS) else 0.0)
-        # Sliding may not have met every limit. Slowing always does, since standing still closes no gap.
-        share = 1.0
-        for ux, uy, fastest in limits:
-            closing = vx * ux + vy * uy
-            if closing > max(fastest, 0.0) + 1e-6:
-                share = min(share, max(fastest, 0.0) / closing)
-        return vx * share, vy * share, turn_rad
+        if (vx or vy) and not scan.senses(sector_towards(vx, vy), SECTORS // 4):
+            unseen_rad = self._glimpses.unseen_beside(position, math.atan2(vy, vx), scan)
+            if abs(vx) + abs(vy) > 0.05:
+                turn_rad = _turn_towards(math.atan2(vy, vx) if unseen_rad is None else unseen_rad, scan)
+            clear = unseen_rad is None and scan.senses(sector_towards(vx, vy), CONE_SECTORS)
+            vx, vy = _capped(vx, vy, CREEP_MPS if clear else 0.0)
+        return vx, vy, turn_rad
 
-    def _limits(self, position: "Vector", velocity: "Vector", scan: Scan) -> "list[Limit]":
+    def _gaps(self, position: "Vector", velocity: "Vector", scan: Scan) -> "list[Limit]":
+        """The room towards each thing nearby, once present speed has run its course."""
         x, y = position
         x0, y0, x1, y1 = self.fence
-        delay_s = REACTION_S + scan.age_s
         top_mps = max(self._speed_mps, distance(0, 0, velocity[0], velocity[1]))
-        # Nothing further off than this can limit the speed.
-        horizon_m = self._keep_off_m + top_mps * (delay_s + COAST_S + top_mps / (2 * self._brake_mps2))
+        stopping_s = REACTION_S + scan.age_s + COAST_S + top_mps / (2 * self._brake_mps2)
+        horizon_m = self._keep_off_m + top_mps * stopping_s
         obstacles = [(1.0, 0.0, x1 - x), (0.0, 1.0, y1 - y), (-1.0, 0.0, x - x0), (0.0, -1.0, y - y0)]
         obstacles += [(ux, uy, r) for (ux, uy), r in zip(DIRECTIONS, scan.clear_m) if 0 < r < horizon_m]
-        obstacles += self._remembered(x, y, scan)
-        limits = []
-        for ux, uy, range_m in obstacles:
-            closing_mps = max(velocity[0] * ux + velocity[1] * uy, 0.0)
-            gap_m = range_m - self._keep_off_m - closing_mps * COAST_S
-            if gap_m < 0:
-                limits.append((ux, uy, max(gap_m / REACTION_S, -RETREAT_MPS)))
-            else:
-                fastest = stopping_speed(gap_m, self._brake_mps2, delay_s)
-                if fastest < self._speed_mps:
-                    limits.append((ux, uy, fastest))
-        return limits
+        obstacles += self._glimpses.update(position, scan)
+        return [
+            (ux, uy, range_m - self._keep_off_m - max(velocity[0] * ux + velocity[1] * uy, 0.0) * COAST_S)
+            for ux, uy, range_m in obstacles
+        ]
 
-    def _remembered(self, x: float, y: float, scan: Scan) -> "list[tuple[float, float, float]]":
-        """Near obstacles that a sensor with a narrow view has turned away from."""
-        if min(scan.clear_m) > 0:
-            self._out_of_view.clear()
-            return []
-        obstacles = []
-        for key, (wall_x, wall_y) in list(self._out_of_view.items()):
-            range_m = distance(x, y, wall_x, wall_y)
-            if 0 < range_m < _REMEMBER_M and not scan.senses(sector_towards(wall_x - x, wall_y - y), 1):
-                obstacles.append(((wall_x - x) / range_m, (wall_y - y) / range_m, range_m))
-            else:
-                del self._out_of_view[key]
-        for (ux, uy), range_m, solid in zip(DIRECTIONS, scan.clear_m, scan.solid):
-            if solid and range_m < _REMEMBER_M:
-                wall_x, wall_y = x + ux * range_m, y + uy * range_m
-                self._out_of_view[round(wall_x * 10), round(wall_y * 10)] = (wall_x, wall_y)
-        return obstacles
+    def _allowed(self, wish: "Vector", top_mps: float, gaps: "list[Limit]", age_s: float) -> "Vector":
+        delay_s = REACTION_S + age_s
+        limits = [
+            (ux, uy, stopping_speed(max(gap_m, 0.0), self._brake_mps2, delay_s)) for ux, uy, gap_m in gaps
+        ]
+        limits = [limit for limit in limits if limit[2] < self._speed_mps]
+        vx, vy = _within(_capped(wish[0], wish[1], top_mps), limits)
+        away_x, away_y = _retreat(gaps)
+        if away_x or away_y:
+            # Between two things that are both too near this evens out the gaps, so only others limit it.
+            retreat = _capped(vx + away_x, vy + away_y, self._speed_mps)
+            return _within(retreat, [limit for limit in limits if limit[2] > 1e-6])
+        return vx, vy
+
+
+def _retreat(gaps: "list[Limit]") -> "Vector":
+    """Away from whatever is inside the margin, and the faster the deeper it is."""
+    inside = [gap for gap in gaps if gap[2] < 0]
+    if not inside:
+        return 0.0, 0.0
+    depth_m, total_m = -min(gap[2] for gap in inside), -sum(gap[2] for gap in inside)
+    speed_mps = min(depth_m * _RETREAT_GAIN, RETREAT_MPS)
+    return (
+        speed_mps * sum(ux * gap_m for ux, _, gap_m in inside) / total_m,
+        speed_mps * sum(uy * gap_m for _, uy, gap_m in inside) / total_m,
+    )
+
+
+def _turn_towards(azimuth_rad: float, scan: Scan) -> float:
+    view_rad, view_sectors = scan.widest_arc()
+    off_rad = (azimuth_rad - view_rad + math.pi) % (2 * math.pi) - math.pi
+    return min(max(off_rad, -MAX_TURN_RAD), MAX_TURN_RAD) if view_sectors else 0.0
 
 
 def _capped(vx: float, vy: float, top_mps: float) -> "Vector":
@@ -123,8 +142,9 @@ def _capped(vx: float, vy: float, top_mps: float) -> "Vector":
     return (vx, vy) if speed_mps <= top_mps else (vx * top_mps / speed_mps, vy * top_mps / speed_mps)
 
 
-def _slid(vx: float, vy: float, limits: "list[Limit]") -> "Vector":
-    """Takes the excess off the most broken limit, a few times over."""
+def _within(wish: "Vector", limits: "list[Limit]") -> "Vector":
+    vx, vy = wish
+    # Taking the excess off the most broken limit slides along it.
     for _ in range(_SLIDES):
         excess, along_x, along_y = 0.0, 0.0, 0.0
         for ux, uy, fastest in limits:
@@ -132,6 +152,12 @@ def _slid(vx: float, vy: float, limits: "list[Limit]") -> "Vector":
             if over > excess:
                 excess, along_x, along_y = over, ux, uy
         if excess < 1e-6:
-            break
+            return vx, vy
         vx, vy = vx - excess * along_x, vy - excess * along_y
-    return vx, vy
+    # In a corner that does not settle. Slowing always does, since standing still closes no gap.
+    share = 1.0
+    for ux, uy, fastest in limits:
+        closing = vx * ux + vy * uy
+        if closing > fastest + 1e-6:
+            share = min(share, fastest / closing)
+    return vx * share, vy * share

@@ -16,7 +16,7 @@ ARM = "arm"
 TAKEOFF = "take-off"
 SEARCH = "search"
 STANDOFF = "stand-off"
-LAND = "land"  # braking, then asking for Land mode
+LAND = "land"  # braking, sinking, then asking for Land mode
 DESCEND = "descend"  # the autopilot is landing
 RELEASED = "released"  # someone else is flying
 ADVISE = "advise"
@@ -74,8 +74,8 @@ RULES = (
     ((STANDOFF,),           _WAITED,              5,     LAND,      ""),
     # An order to arm may still be on its way, so this one waits.
     ((LAND,),               "disarmed",           1.5,   DONE,      ""),
-    # With no more setpoints PX4's own failsafe lands.
-    ((LAND,),               _WAITED,              5,     DESCEND,   ""),
+    # Land mode has not come. With no more setpoints PX4's own failsafe lands.
+    ((LAND,),               "down",               3,     DESCEND,   ""),
     ((DESCEND, RELEASED),   "disarmed",           0,     DONE,      ""),
     ((DESCEND,),            _WAITED,              45,    DONE,      ""),
     ((RELEASED,),           "link lost",          45,    DONE,      ""),

@@ -7,11 +7,11 @@ from radiofix.core.seek.scan import DIRECTIONS, SECTORS
 
 STATES = 10
 ACTIONS = 8
-# The dissertation gives none of these. They are the best of the sweep that `radiofix reproduce uav --tune` runs.
+# The dissertation gives none of these. docs/seeker.md tells how they were tuned.
 DISCOUNT = 0.5
-EXPLORATION = 0.1
-SLOWEST_RATE = 0.2
-FASTEST_RATE = 0.9
+EXPLORATION = 0.03
+SLOWEST_RATE = 0.05
+FASTEST_RATE = 0.4
 # Section 5.1's fixed learning rate. Section 5.2 uses 1.
 FIXED_RATE = 0.5
 # What a period without a packet counts as: just below what a receiver can hear.

@@ -11,7 +11,7 @@ from radiofix.core.geometry import distance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Callable, Iterable
     from typing import TypeAlias
 
     from radiofix.core.arrays import Array
@@ -26,11 +26,12 @@ _FADING_DB = 5.6  # of one packet under Rayleigh fading
 _FLOOR_DB = 1.5  # what no averaging removes
 _HALF_WAVELENGTH_M = 0.06
 _EXPONENT, _EXPONENT_SPREAD, _LEAST_EXPONENT = 3.0, 0.8, 1.5
-_HEIGHT_M = 0.8  # between the vehicle and the source
+_HEIGHT_M = 0.7  # between the vehicle and the source
 _REACH_M = 200.0
-_BIN_M = 1.0
+_BIN_M = 0.5
 # Above this level a receiver may be saturated.
 _LOUD_DBM = -30.0
+_FINEST = 0.06
 MAX_BINS = 20000
 GUESSES = 16
 
@@ -52,11 +53,12 @@ class Estimate:
 
 
 class LevelMap:
-    """The mean power heard in each square metre."""
+    """The mean power heard in each square of half a metre."""
 
     def __init__(self) -> None:
         self._bins: "dict[tuple[int, int], list[float]]" = {}
         self._last = (float("inf"), 0.0)
+        self._coarseness = _FINEST
         # How many packets of each bin had the highest level yet.
         self._loudest_dbm = _LOUD_DBM
         self._clipped: "dict[tuple[int, int], float]" = {}
@@ -78,23 +80,36 @@ class LevelMap:
             if sample.rssi == self._loudest_dbm:
                 self._clipped[key] = self._clipped.get(key, 0.0) + weight
 
-    def estimate(self, beyond_m: float = 40.0, most_spots: int = 80) -> "Estimate | None":
+    def estimate(
+        self,
+        beyond_m: float = 40.0,
+        most_spots: int = 80,
+        favour: "Callable[[float, float], float] | None" = None,
+    ) -> "Estimate | None":
         """None until something is heard.
 
         `beyond_m` is how far outside the ground covered the source may well be. The work grows with the
-        square of `most_spots`.
+        square of `most_spots`. `favour` multiplies the prior odds of a place.
         """
         if not self._bins:
             return None
         spots = []
         for key, (x, y, power, count) in self._bins.items():
-            # A clipped packet was at least that loud. Under Rayleigh fading, mean = Σ power / unclipped packets.
+            # A clipped packet was at least that loud. With Rayleigh fading, mean = Σ power / the unclipped.
             unclipped = max(count - self._clipped.get(key, 0.0), min(count, 0.5))
             spots.append((x / count, y / count, _decibels(power / unclipped), min(count, 2 * unclipped)))
         peak = max(spots, key=lambda spot: spot[2] - _FADING_DB / math.sqrt(spot[3]))
-        spots = _thinned([(x - peak[0], y - peak[1], db - peak[2], n) for x, y, db, n in spots], most_spots)
+        spots = [(x - peak[0], y - peak[1], db - peak[2], n) for x, y, db, n in spots]
+        # Starting near the last coarseness saves passes over a long flight's spots.
+        self._coarseness = max(self._coarseness / 1.5, _FINEST)
+        while len(spots) > most_spots:
+            spots = _thinned(spots, self._coarseness)
+            self._coarseness *= 1.5 if len(spots) > most_spots else 1.0
         log_odds = _log_likelihood(spots) + _log_prior(spots, beyond_m)
         odds = np.exp(log_odds - np.max(log_odds))
+        for index, share in enumerate(odds.tolist() if favour else ()):
+            if favour and share > 1e-4:
+                odds[index] = share * favour(float(_X[index]) + peak[0], float(_Y[index]) + peak[1])
         return _summary(odds / np.sum(odds), peak[0], peak[1])
 
 
@@ -129,18 +144,14 @@ def _rings() -> "tuple[Array, Array, Array]":
 _X, _Y, _AREA = _rings()
 
 
-def _thinned(spots: "list[Spot]", most: int) -> "list[Spot]":
-    """Merges spots, the more the further they lie from the peak, until at most `most` remain."""
-    coarseness = 0.06
-    while len(spots) > most:
-        coarseness *= 1.5
-        groups: "dict[tuple[int, int, int], list[Spot]]" = {}
-        for spot in spots:
-            size_m = 2 ** math.frexp(max(distance(0, 0, spot[0], spot[1]) * coarseness, _BIN_M / 2))[1]
-            key = (size_m, math.floor(spot[0] / size_m), math.floor(spot[1] / size_m))
-            groups.setdefault(key, []).append(spot)
-        spots = [group[0] if len(group) == 1 else _merged(group) for group in groups.values()]
-    return spots
+def _thinned(spots: "list[Spot]", coarseness: float) -> "list[Spot]":
+    """Merges the spots in squares whose side is about `coarseness` times their distance from the peak."""
+    groups: "dict[tuple[int, int, int], list[Spot]]" = {}
+    for spot in spots:
+        scale = math.frexp(max(distance(0, 0, spot[0], spot[1]) * coarseness, _BIN_M / 2))[1]
+        key = (scale, math.floor(spot[0] / 2.0**scale), math.floor(spot[1] / 2.0**scale))
+        groups.setdefault(key, []).append(spot)
+    return [group[0] if len(group) == 1 else _merged(group) for group in groups.values()]
 
 
 def _merged(group: "list[Spot]") -> "Spot":

@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 CELL_M = 0.5
-MAX_CELLS = 100000
+MAX_CELLS = 60000
 # Further off, neighbouring sectors are too far apart to tell a wall from a door.
 _SIGHT_M = 7.0
 # Within this range a new look replaces even a nearer old one, since doors open and people move.
 _SURE_M = 3.0
+# No line crosses a wall without meeting a cell whose middle is this near it.
+_AT_A_WALL_M = 0.27
 # A cell is one integer, row * _ROW + column, counted from the take-off point.
 _ROW = 8192
 _SIDES = (1, -1, _ROW, -_ROW)
@@ -27,8 +29,8 @@ _MOVES = tuple((side, CELL_M) for side in _SIDES) + tuple(
 class WallMap:
     def __init__(self, x: float, y: float, keep_off_m: float) -> None:
         self._x0, self._y0 = x, y
-        # A cell's middle can lie off the line through a door, and the guard steers back on to it. Two cells on
-        # either side of a wall must never both be open.
+        # A cell's middle can lie off the line through a door, and the guard steers back on to it.
+        # Two cells on either side of a wall must never both be open.
         self._tight_m = max(keep_off_m - 0.15, 0.38)
         self._roomy_m = keep_off_m + 0.45
         self._clearance_m: "dict[int, float]" = {}
@@ -47,6 +49,9 @@ class WallMap:
 
     def is_open(self, cell: int) -> bool:
         return self._clearance_m.get(cell, 0.0) >= self._tight_m and cell not in self._barred
+
+    def is_floor(self, x: float, y: float) -> bool:
+        return self._clearance_m.get(self.cell(x, y), 0.0) >= _AT_A_WALL_M
 
     def is_roomy(self, cell: int) -> bool:
         return self._clearance_m.get(cell, 0.0) >= self._roomy_m - 0.2
@@ -67,7 +72,7 @@ class WallMap:
         length_m = distance(x, y, to_x, to_y)
         for step in range(1, int((length_m - 0.3) / 0.2) + 1):
             part = step * 0.2 / length_m
-            if self._clearance_m.get(self.cell(x + (to_x - x) * part, y + (to_y - y) * part), 0.0) < 0.27:
+            if not self.is_floor(x + (to_x - x) * part, y + (to_y - y) * part):
                 return False
         return True
 

@@ -35,6 +35,6 @@ def check_start(site: Site, start: Sequence[float]) -> None:
     x0, y0, x1, y1 = site.floor.bounds
     if min(start[0] - x0, start[1] - y0, x1 - start[0], y1 - start[1]) < site.seek.keep_off_m:
         raise InputError(
-            f"--start {start[0]:g},{start[1]:g} must lie {site.seek.keep_off_m:g} m or more inside the bounds "
-            f"of {site.path}, which are the fence"
+            f"--start {start[0]:g},{start[1]:g} must lie {site.seek.keep_off_m:g} m or more inside the "
+            f"bounds of {site.path}, which are the fence"
         )

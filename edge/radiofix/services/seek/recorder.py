@@ -1,4 +1,4 @@
-"""A flight's files. Writing happens in a thread, so that a slow card or a stalled terminal cannot hold up a setpoint."""
+"""A flight's files. A thread writes them, so that a slow card or terminal cannot hold up a setpoint."""
 
 import logging
 import os

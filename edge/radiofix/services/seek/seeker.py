@@ -19,7 +19,7 @@ from radiofix.services.seek.checks import POSITION_STALE_S, Checks
 from radiofix.services.seek.frame import SiteFrame, Vector
 from radiofix.services.seek.ranging import Ranging
 from radiofix.services.seek.recorder import Recorder
-from radiofix.services.seek.steering import Steering
+from radiofix.services.seek.steering import AIRBORNE_M, Steering
 from radiofix.services.seek.thinking import Thinking
 
 log = logging.getLogger(__name__)
@@ -27,8 +27,10 @@ log = logging.getLogger(__name__)
 POLL_S = 0.05
 _REPORT_EVERY_S = 5.0
 _PRIMING_S = 1.0
-_BRAKING_S = 1.5
-# After this share of COM_OF_LOSS_T without a setpoint PX4 may have begun its failsafe, which a setpoint would undo.
+_BRAKING_S = 1.0
+# PX4 gives up on a lost position after about 5 s.
+_ADRIFT_S = 3.0
+# After a gap of this share of COM_OF_LOSS_T, PX4 may have begun a failsafe, which a setpoint would undo.
 _STALL_SHARE = 0.8
 
 
@@ -64,7 +66,7 @@ class Seeker:
         self.reasons: list[str] = []
         self._due_s: dict[str, float] = {}
         self._setpoint_s = self._arming_s = math.inf
-        self._anchored = self._has_flown = False
+        self._anchored = self._has_flown = self._adrift = False
         self._level_dbm: float | None = None
         # Samples keep their order even if the wall clock steps.
         self._unix_offset_s = time.time() - clock()
@@ -117,6 +119,7 @@ class Seeker:
             "time up": now_s - self._arming_s > self._site.seek.time_limit_s,
             "arrived": status == ARRIVED,
             "gave up": status == GAVE_UP,
+            "down": self._is_down(now_s),
             "flight over": self._has_flown and not self._vehicle.armed,
         }
         if self.mission.state == mission.PREFLIGHT:
@@ -130,33 +133,43 @@ class Seeker:
             self.reasons = self._checks.awaited(scan, receiver_problem, now_s)
             self.reasons += [] if self._vehicle.ready_to_arm else ["PX4 is not ready to arm"]
             holds["cleared to arm"] = not self.reasons
+        elif self.mission.state not in mission.GROUND:
+            self._adrift |= holds["position lost"]
         return [name for name, true in holds.items() if true]
 
     def _has_stalled(self) -> bool:
         limit_s = _STALL_SHARE * self._vehicle.parameters.get("COM_OF_LOSS_T", 0.0)
         return self.mission.state not in mission.GROUND and self._clock() - self._setpoint_s > limit_s
 
+    def _is_down(self, now_s: float) -> bool:
+        """Whether to hand over to Land mode: near the floor, or after as long as the way down should take."""
+        limit_s = _ADRIFT_S if self._adrift else _BRAKING_S + 2 + 2.5 * self._site.seek.height_m
+        return self._frame.height_m < AIRBORNE_M or now_s - self.mission.entered_s >= limit_s
+
     def _steer(self, scan: Scan, now_s: float) -> None:
         state, frame = self.mission.state, self._frame
-        trusted = self._checks.has_position(now_s) and not frame.has_jumped
         sees = max(scan.clear_m) > 0
         if state in (*mission.GROUND, mission.ARM):
             self._steering.stay_down()
-        elif not trusted or self._checks.position_age_s(now_s) > POSITION_STALE_S:
+        elif self._adrift:
+            self._steering.sink(scan, True, now_s)
+        elif self._checks.position_age_s(now_s) > POSITION_STALE_S:
             self._steering.brake()
+        elif state == mission.LAND and now_s - self.mission.entered_s >= _BRAKING_S:
+            self._steering.sink(scan, False, now_s)
         elif state == mission.SEARCH and sees:
             self.thinking.ask(frame.position, scan.fenced(*frame.position, self._site.floor.bounds), now_s)
             decision = self.thinking.decision(now_s)
-            self._steering.fly((decision.vx, decision.vy) if decision.vx or decision.vy else None, scan, True)
+            self._steering.fly((decision.vx, decision.vy), scan, True, now_s)
         else:
-            self._steering.fly(None, scan, may_climb=sees and state == mission.TAKEOFF)
+            self._steering.fly((0.0, 0.0), scan, sees and state == mission.TAKEOFF, now_s)
 
     def _command(self, scan: Scan, now_s: float) -> None:
         vehicle, state, waited_s = self._vehicle, self.mission.state, now_s - self.mission.entered_s
         wanted = {
             mission.OFFBOARD: waited_s >= _PRIMING_S,
             mission.ARM: max(scan.clear_m) > 0,
-            mission.LAND: waited_s >= _BRAKING_S and vehicle.armed,
+            mission.LAND: self._is_down(now_s) and vehicle.armed,
         }.get(state)
         # An order goes out only straight after a heartbeat that the state machine has accepted, so that it
         # cannot override a pilot of whom the news is still on its way.

@@ -1,4 +1,4 @@
-"""The policy and the estimate, each in a thread, so that setpoints flow even if one is slow, hangs or throws."""
+"""The policy and the estimate, each in a thread, so that setpoints flow even if one hangs or throws."""
 
 import math
 import queue
