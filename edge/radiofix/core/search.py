@@ -21,13 +21,15 @@ if TYPE_CHECKING:
 SILENT = -1000.0
 
 _MAX_STEPS = 25
-_HOPS_IN_A_RING = 5
+_STARTS_IN_A_RING = 5
+_RANGE_SCALES = (0.12, 0.25, 0.45, 0.7, 1.4)
 # These are in cells of the coarse grid.
 _START_SPACING = 3
 _LONGEST_STEP = 6.0
 _SETTLED_STEP = 0.003
-_PROBE_STEP = 0.003
-_HOPS = (1.0, 0.4, 2.5)
+# A board's 32-bit floats need the longer probe.
+_PROBE_STEP = 0.00002 if np.array([1 + 1e-12], dtype=FLOAT)[0] > 1 else 0.003
+_RINGS = (1.0, 0.4, 2.5)
 # How many pairs of a device and a cell are scored at once.
 _BLOCK = 200000
 
@@ -35,7 +37,7 @@ _BLOCK = 200000
 def _pick(condition: "Array", if_so: "Array", if_not: "Array") -> "Array":
     """np.where, which crashes ulab's WebAssembly build."""
     share = condition * 1.0
-    return if_so * share - if_not * (share - 1)
+    return share * if_so - (share - 1) * if_not
 
 
 def _sum_of_squares(misfits: "list[Array]") -> "Array":
@@ -129,29 +131,38 @@ class Search:
     def _escape(
         self, levels: "Sequence[Array]", x: "Array", y: "Array", cost: "Array"
     ) -> "tuple[Array, Array]":
-        """Looks nearby for a better minimum wherever the fit is poor."""
+        """Looks again for a better minimum wherever the fit is poor."""
         heard = _links_heard(levels)
-        for reach in _HOPS:
+        x0, y0, x1, y1 = self.model.floor.bounds
+        for reach in (None,) + _RINGS:
             # The cost at the truth is about χ², with a degree of freedom for each link that heard.
             poor = cost > heard + np.sqrt(heard * 2) * 2 + 2
             if not np.any(poor):
                 break
-            hop_x, hop_y, hop_cost = self._hop([level[poor] for level in levels], x[poor], y[poor], reach)
-            better = hop_cost < cost[poor]
-            x[poor], y[poor] = _pick(better, hop_x, x[poor]), _pick(better, hop_y, y[poor])
-            cost[poor] = np.minimum(hop_cost, cost[poor])
+            own, at_x, at_y = [level[poor] for level in levels], x[poor], y[poor]
+            starts = self._ring(at_x, at_y, reach) if reach else self._along_bearing(own, at_x, at_y)
+            start_x = np.clip(np.concatenate(tuple(start[0] for start in starts)), x0, x1)
+            start_y = np.clip(np.concatenate(tuple(start[1] for start in starts)), y0, y1)
+            new_x, new_y, new_cost = self._best_descent(own, start_x, start_y, len(starts))
+            better = new_cost < cost[poor]
+            x[poor], y[poor] = _pick(better, new_x, at_x), _pick(better, new_y, at_y)
+            cost[poor] = np.minimum(new_cost, cost[poor])
         return x, y
 
-    def _hop(
-        self, levels: "list[Array]", x: "Array", y: "Array", reach: float
-    ) -> "tuple[Array, Array, Array]":
-        """Starts again from a ring around each point: a pattern's null is a ridge that no descent crosses."""
-        x0, y0, x1, y1 = self.model.floor.bounds
+    def _ring(self, x: "Array", y: "Array", reach: float) -> "list[tuple[Array, Array]]":
+        """Starts around each point, since a pattern's null is a ridge that no descent crosses."""
         radius = reach * self._cell_m
-        turns = [2 * math.pi * hop / _HOPS_IN_A_RING + reach for hop in range(_HOPS_IN_A_RING)]
-        ring_x = np.concatenate(tuple(x + radius * math.cos(turn) for turn in turns))
-        ring_y = np.concatenate(tuple(y + radius * math.sin(turn) for turn in turns))
-        return self._best_descent(levels, np.clip(ring_x, x0, x1), np.clip(ring_y, y0, y1), len(turns))
+        turns = [2 * math.pi * start / _STARTS_IN_A_RING + reach for start in range(_STARTS_IN_A_RING)]
+        return [(x + radius * math.cos(turn), y + radius * math.sin(turn)) for turn in turns]
+
+    def _along_bearing(self, levels: "list[Array]", x: "Array", y: "Array") -> "list[tuple[Array, Array]]":
+        """Starts nearer to the loudest node and further from it, where beams are narrower than the grid."""
+        node_x, node_y, loudest = x, y, x * 0 + SILENT
+        for link, level in zip(self.model.links, levels):
+            node, louder = self.model.nodes[link[0]], level > loudest
+            node_x, node_y = _pick(louder, node.x, node_x), _pick(louder, node.y, node_y)
+            loudest = np.maximum(level, loudest)
+        return [(node_x + (x - node_x) * scale, node_y + (y - node_y) * scale) for scale in _RANGE_SCALES]
 
     def _best_descent(
         self, levels: "Sequence[Array]", x: "Array", y: "Array", starts: int
@@ -204,10 +215,12 @@ class Search:
         for _ in range(_MAX_STEPS):
             step_x, step_y = self._step(levels, x, y, misfits, damping)
             new_x, new_y = np.clip(x + step_x, x0, x1), np.clip(y + step_y, y0, y1)
-            moving = abs(new_x - x) + abs(new_y - y) > _SETTLED_STEP * self._cell_m
             new_misfits = self._misfits(levels, new_x, new_y)
             new_cost = _sum_of_squares(new_misfits)
             better = new_cost < cost
+            # Beside a null, a tiny step can still change the fit a lot.
+            stride = (abs(new_x - x) + abs(new_y - y)) / (_SETTLED_STEP * self._cell_m)
+            moving = np.maximum(stride, abs(new_cost - cost)) > 1
             x, y, cost = _pick(better, new_x, x), _pick(better, new_y, y), np.minimum(new_cost, cost)
             slots = active > 0
             end_x[slots], end_y[slots], end_cost[slots] = x, y, cost

@@ -18,8 +18,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from radiofix_host.planning.studies import mmwave, room
 
-    case = room.cases(mmwave.room_site, mmwave.PLACES, args.trials)
-    rows = room.collect("computing", mmwave.rows(case), mmwave.ROWS)
-    figures = room.collect("drawing", mmwave.figures(case), mmwave.FIGURES) if args.output else []
-    room.present(mmwave.TITLE, mmwave.NOTE, rows, dict(figures), args.output, args.json)
+    room.reproduce(mmwave, mmwave, args.trials, args.output, args.json)
     return 0

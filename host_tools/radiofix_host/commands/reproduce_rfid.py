@@ -18,8 +18,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from radiofix_host.planning.studies import rfid, rfid_figures, room
 
-    case = room.cases(rfid.room_site, rfid.PLACES, args.trials)
-    rows = room.collect("computing", rfid.rows(case), rfid.ROWS)
-    figures = room.collect("drawing", rfid_figures.figures(case), rfid_figures.FIGURES) if args.output else []
-    room.present(rfid.TITLE, rfid.NOTE, rows, dict(figures), args.output, args.json)
+    room.reproduce(rfid, rfid_figures, args.trials, args.output, args.json)
     return 0

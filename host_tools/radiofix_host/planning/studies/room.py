@@ -1,12 +1,12 @@
 """What the two chapters' experiments share: the room, one layout's results, and the comparison with print."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property
+from types import ModuleType
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from radiofix.core.geometry import Floor
 from radiofix.formats.output import tidy, to_json
@@ -95,7 +95,7 @@ def cases(room_site: Callable[..., Site], places: int, trials: int) -> Callable[
     return cache(lambda *layout: Case(room_site(*layout), places, trials))
 
 
-def collect(label: str, items: Iterable[T], count: int) -> list[T]:
+def _collect(label: str, items: Iterable[T], count: int) -> list[T]:
     done = []
     with progress(label, count) as show:
         for item in items:
@@ -104,14 +104,16 @@ def collect(label: str, items: Iterable[T], count: int) -> list[T]:
     return done
 
 
-def present(
-    title: str, note: str, rows: Sequence[Row], figures: dict[str, Figure], output: str | None, as_json: bool
-) -> None:
+def reproduce(study: ModuleType, plots: ModuleType, trials: int, output: str | None, as_json: bool) -> None:
+    """Prints a chapter's rows, and writes its figures to `output`."""
+    title, note = study.TITLE, study.NOTE
+    case = cases(study.room_site, study.PLACES, trials)
+    rows = _collect("computing", study.rows(case), study.ROWS)
     table = (["figure", "printed", "ours"], [row.cells() for row in rows])
     if output:
         page = Page(title)
         page.paragraph(f"{note} {_NOTE}")
-        for caption, figure in figures.items():
+        for caption, figure in _collect("drawing", plots.figures(case), plots.FIGURES):
             page.heading(caption)
             page.figure(figure, caption)
         page.heading("Printed values and ours")
