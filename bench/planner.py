@@ -82,7 +82,7 @@ def _coverage() -> Iterator[Figure]:
 
 
 def _efficiency() -> Iterator[Figure]:
-    corners = [Node(str(corner), *corner, 2.5) for corner in product((0, 8), repeat=2)]
+    corners = [Node(f"{x},{y}", x, y, 2.5) for x in (0, 8) for y in (0, 8)]
     models: dict[str, LinkModel] = {
         "wifi, four corners": PathLoss(Floor((0, 0, 8, 8)), corners),
         "rfid-corner": link_model(load_site(ROOT / CORNER), "rfid"),
@@ -93,7 +93,7 @@ def _efficiency() -> Iterator[Figure]:
         model.sigma_db = 0.05
         bound_m = bounds(model, x, y).bound_m
         covered = np.isfinite(bound_m)
-        ratio = np.median(estimator_rmse(model, x[covered], y[covered], 50) / bound_m[covered])
+        ratio = float(np.median(estimator_rmse(model, x[covered], y[covered], 50) / bound_m[covered]))
         what = f"{name} at 0.05 dB: the search's RMSE over the bound, median of the floor"
         yield Figure(what, f"{ratio:.3f}", "0.9 to 1.1", abs(ratio - 1) <= 0.1)
 
