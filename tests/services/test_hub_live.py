@@ -96,6 +96,14 @@ def test_the_broker_refuses_a_wrong_password(hub, tmp_path, caplog):
     assert hub.get("live")["hub"]["dropped"]["wrong_password"] >= 3
 
 
+def test_a_newcomer_gets_no_other_clients_retained_messages(hub):
+    with Client(hub.site.hub.broker_port, f"{ROOT}/zones/+") as first:
+        wait_until(lambda: first.retained, "the zones")
+        with Client(hub.site.hub.broker_port, f"{ROOT}/status") as second:
+            second.wait_for(f"{ROOT}/status")
+            assert list(second.seen) == [f"{ROOT}/status"]
+
+
 def test_changes_and_other_host_names_need_the_password(hub):
     route, right = "/api/v1/survey/undo", basic(SECRETS.page_password)
     assert hub.request(route, {})[0] == 401

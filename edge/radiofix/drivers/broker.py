@@ -16,6 +16,7 @@ from amqtt.broker import Broker
 from amqtt.errors import AMQTTError, MQTTError, NoDataError
 from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
 from amqtt.mqtt.connect import ConnectPacket
+from amqtt.session import Session
 
 from radiofix.core.messages import MAX_MESSAGE_BYTES
 
@@ -83,6 +84,16 @@ class _BoundedWriter(StreamWriterAdapter):
         self._writer.close()
 
 
+class _Broker(Broker):
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Session
+    ) -> None:
+        # amqtt 0.12 sends a new client what is retained for everybody's subscriptions, and drops that
+        # client if anybody subscribes meanwhile.
+        if any(subscriber is session for subscriber, _ in self.subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
 class EmbeddedBroker:
     """With an empty password anyone may connect."""
 
@@ -94,7 +105,7 @@ class EmbeddedBroker:
             logging.getLogger(library).setLevel(logging.CRITICAL)
 
     async def start(self, listener: socket.socket) -> None:
-        self._broker = Broker(_CONFIG)
+        self._broker = _Broker(_CONFIG)
         await self._broker.start()
         self._server = await asyncio.start_server(self._serve, sock=listener)
 

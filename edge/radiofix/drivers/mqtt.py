@@ -102,10 +102,10 @@ class MqttLink:
         error = sys.exception()
         self._report(f"cannot be reached ({getattr(error, 'strerror', None) or error})")
 
-    def _lost(self, *_: Any) -> None:
+    def _lost(self, _client: paho.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         self.connected = False
         if not self._closing and not self.problem:
-            self._report("closed the connection")
+            self._report("stopped answering" if reason == "Keep alive timeout" else "closed the connection")
 
     def _report(self, problem: str) -> None:
         problem = f"the broker at {self._endpoint} {problem}"
