@@ -115,9 +115,9 @@ def test_a_wall_that_has_left_a_narrow_view_still_counts():
 def test_the_range_table_keeps_the_nearest_fresh_echo():
     table = RangeTable()
     table.update("lidar", [(0.0, 0.0, 5.0, True), (0.01, 0.0, 4.0, True), (math.pi, 0.0, 8.0, False)], 0.0)
-    table.update("sonar", [(0.0, math.radians(30), 3.0, True), (math.pi, 0.0, 2.0, False)], 0.3)
+    table.update("sonar", [(0.0, math.radians(30), 1.0, True), (math.pi, 0.0, 2.0, False)], 0.3)
     seen = table.scan(0.4)
-    assert seen.clear_m[:5] == (3, 3, 3, 3, 0) and seen.solid[:3] == (True, True, False)
+    assert seen.clear_m[:5] == (1, 1, 1, 1, 0) and seen.solid[:3] == (True, True, False)
     assert seen.clear_m[36] == 8 and seen.age_s == pytest.approx(0.4)
     assert table.scan(0.7).clear_m[36] == 2 and max(table.scan(0.9).clear_m) == 0
 

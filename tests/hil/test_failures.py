@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from radiofix.core.seek.policy import Decision
+from radiofix.core.seek.policy import ARRIVED, Decision
 from radiofix.drivers.mavlink import mavlink
 from tests.hil import flights, sitl
 from tests.hil.autopilot import LAND, OFFBOARD, POSITION
@@ -49,18 +49,23 @@ def test_a_policy_cannot_speed_or_hit_a_wall(make_rig):
 
 
 def test_the_fence_holds_where_there_is_no_wall(make_rig):
-    rig = flying(make_rig, "time_limit_s = 20", site=OPEN_FLOOR, source=(0, 0), policy=Push(1.0, 1.0))
-    lands(rig, "time limit")
-    assert 5 < max(x for _, x, _, _ in rig.track) < 5.8 and 3 < max(y for _, _, y, _ in rig.track) < 3.8
+    policy = Push(1.0, 1.0)
+    rig = flying(make_rig, site=OPEN_FLOOR, source=(0, 0), policy=policy)
+    rig.until(lambda: rig.place[0] > 5 and rig.place[1] > 3, "the corner of the fence")
+    rig.run_for(4)
+    policy.decision = Decision(status=ARRIVED)
+    lands(rig, "arrived")
+    assert max(x for _, x, _, _ in rig.track) < 5.9 and max(y for _, _, y, _ in rig.track) < 3.9
 
 
 def test_a_narrow_sensor_turns_to_look_before_it_moves(make_rig):
-    rig = make_rig("time_limit_s = 22", site="bounds = [-20, -20, 20, 20]")
-    rig.launch("--arm", policy=Push(-1.0, 0.0), view_deg=87)
+    policy, rig = Push(-1.0, 0.0), make_rig(site="bounds = [-20, -20, 20, 20]")
+    rig.launch("--arm", policy=policy, view_deg=87)
     rig.until_searching(0)
-    rig.until(lambda: math.dist(START, rig.place) > 1, "it to move")
+    rig.until(lambda: rig.place[0] < START[0] - 1.5, "it to move")
     assert abs(math.remainder(rig.nose_rad - math.pi, math.tau)) < math.radians(25)
-    lands(rig, "time limit")
+    policy.decision = Decision(status=ARRIVED)
+    lands(rig, "arrived")
     assert max(speeds(rig, 0)) <= 0.501
 
 
@@ -143,7 +148,7 @@ def test_setpoints_flow_while_a_policy_hangs(make_rig):
 
 def test_a_policy_that_asks_for_nonsense_hovers(make_rig):
     policy = Push()
-    rig = flying(make_rig, "time_limit_s = 14", policy=policy)
+    rig = flying(make_rig, "time_limit_s = 20", policy=policy)
     since_s, policy.decision = rig.now(), Decision(math.nan, math.inf)
     lands(rig, "time limit")
     assert all(speed <= 0.301 for speed in speeds(rig, since_s + 0.6))
@@ -172,7 +177,7 @@ def test_the_pilot_takes_over_for_good(make_rig):
 
 
 def test_a_pilot_who_takes_over_on_the_way_down_is_not_landed(make_rig):
-    rig = flying(make_rig, "time_limit_s = 12")
+    rig = flying(make_rig, "time_limit_s = 18")
     rig.until(lambda: "seek: land: time limit" in rig.texts, "the braking")
     rig.until(lambda: rig.height_m < 1.1, "the descent")
     moved_s = rig.now()

@@ -123,6 +123,9 @@ def test_simulate_seek_backs_out_of_dead_ends_and_locate_source_reads_its_log(tm
     done = radiofix("locate-source", log, "--json", "--site", DEAD_ENDS, "-o", tmp_path / "map.svg")
     found = json.loads(done.stdout)
     assert math.dist((found["x"], found["y"]), (55.5, 34.5)) < 2 and (tmp_path / "map.svg").exists()
+    assert not done.stderr
+    log.write_text("".join(log.read_text().splitlines(keepends=True)[:150]))
+    assert "cut short" in radiofix("locate-source", log).stderr
 
 
 @pytest.fixture

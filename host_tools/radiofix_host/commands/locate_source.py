@@ -7,12 +7,15 @@ Example:
 """
 
 import argparse
+import logging
 
 from radiofix.errors import InputError
 from radiofix.formats.output import refuse_overwrite, to_json
 from radiofix.formats.search_log import read_search_log
 from radiofix.formats.site import load_site
 from radiofix.formats.text import display_name
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +34,13 @@ def run(args: argparse.Namespace) -> int:
     if not samples:
         raise InputError(f"{display_name(args.log)}: holds no level, so the source was never heard")
     estimate = locate_source(samples)
+    open_ended = locate_source(samples, nearby=False)
+    if open_ended.radius_m > 2 * estimate.radius_m + 5:
+        log.warning(
+            "warning: the levels show no sharp peak, and this takes it that the search came near the source; "
+            "if it was cut short, the source is within %.0f m of %.0f, %.0f",
+            *(open_ended.radius_m, open_ended.x, open_ended.y),
+        )
     if args.output:
         from radiofix_host.drawing import new_figure, save_figure
         from radiofix_host.seek.plots import draw_search

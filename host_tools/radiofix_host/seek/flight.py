@@ -15,7 +15,7 @@ from radiofix.core.seek.scan import SECTOR_RAD, SECTORS, Scan
 from radiofix.errors import InputError
 from radiofix.formats.sections.seek import SeekSettings
 from radiofix.formats.site import Site
-from radiofix.services.seek.parts import check_start, make_guard, make_policy
+from radiofix.services.seek.parts import make_guard, make_policy
 from radiofix_host.seek.world import PACKETS_PER_S, World
 
 REACHED_M = 3.0
@@ -181,9 +181,9 @@ def seeds(seed: int, runs: int) -> range:
 
 
 def check_places(site: Site, start: Point, source: Point) -> None:
-    check_start(site, start)
-    if site.floor.clamp(*source) != source:
-        raise InputError(f"--source {source[0]:g},{source[1]:g} lies outside the bounds of {site.path}")
+    for flag, (x, y) in (("--start", start), ("--source", source)):
+        if site.floor.clamp(x, y) != (x, y):
+            raise InputError(f"{flag} {x:g},{y:g} must lie inside the bounds of {site.path}")
     world = World(site.floor, source, site.seek.height_m, np.random.default_rng(0))
-    if world.true_ranges(*start).min() < site.seek.keep_off_m:
-        raise InputError(f"--start {start[0]:g},{start[1]:g} is within {site.seek.keep_off_m:g} m of a wall")
+    if world.true_ranges(*start).min() < (least_m := site.seek.radius_m + 0.1):
+        raise InputError(f"--start {start[0]:g},{start[1]:g} is within {least_m:g} m of a wall")

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # Through unseen rooms the way to the source is this much longer than the straight line.
 _DETOUR = 2.0
 _TURNING_BACK_M = 12.0
+_BESIDE_A_WALL_M = 5.0
 # A visit that opens no new ground costs this much more, and is pointless within these metres of the path.
 _ONLY_LISTENING_M = 10.0
 _NEARBY = tuple((dx, dy) for dx in range(-2, 3) for dy in range(-2, 3))
@@ -27,7 +28,9 @@ _VAGUE_M = 12.0
 _SETTLED_M = 1.2
 _ANOTHER_LOOK_M = 15.0
 # Close in, levels hardly tell this side of a wall from the other, which may be outdoors or solid.
-_ON_SENSED_FLOOR = 4.0
+# So sensed floor is favoured, and the more the longer no way round turns up.
+_CLOSE_M = 4.0
+_FLOOR_ODDS, _MOST_FLOOR_ODDS, _PATIENCE_S = 3.0, 60.0, 120.0
 _PLAN_EVERY_S = 3.0
 # A plan is spread over as many steps as it needs, so that no step is slow.
 _CELLS_PER_STEP = 600
@@ -42,8 +45,22 @@ class Belief(Policy):
         self._levels = LevelMap()
         self._estimate: "Estimate | None" = None
         self._doubt_m = _NEVER
+        self._floor_odds = _FLOOR_ODDS
+        # Where the estimate has stayed, and since when.
+        self._held = (_NEVER, _NEVER, 0.0)
         self._sweeps = 0
         self._course = (0.0, 0.0)
+
+    def _start_sweep(self, seen: Observation) -> None:
+        self._sweeps += 1
+        self._origin = self._mapped_at = (seen.x, seen.y)
+        self._walls = WallMap(seen.x, seen.y, self._keep_off_m)
+        self._visited: "set[int]" = set()
+        self._passed: "set[tuple[int, int]]" = set()
+        self._route = Route(self._walls, [], seen)
+        self._planner: "Iterator[bool] | None" = None
+        self._ending = SEARCHING
+        self._map_due_s = self._plan_due_s = seen.time_s
 
     def step(self, seen: Observation) -> Decision:
         if not self._sweeps or len(self._walls) > MAX_CELLS:
@@ -73,23 +90,11 @@ class Belief(Policy):
             self._course = (vx, vy)
         return Decision(vx, vy)
 
-    def _start_sweep(self, seen: Observation) -> None:
-        self._sweeps += 1
-        self._origin = self._mapped_at = (seen.x, seen.y)
-        self._walls = WallMap(seen.x, seen.y, self._keep_off_m)
-        self._visited: "set[int]" = set()
-        self._passed: "set[tuple[int, int]]" = set()
-        self._route = Route(self._walls, [], seen)
-        self._planner: "Iterator[bool] | None" = None
-        self._ending = SEARCHING
-        self._map_due_s = self._plan_due_s = seen.time_s
-
     def _plan(self, seen: Observation) -> "Iterator[bool]":
         """Yields False after each share of the work, and True once there is a new route."""
-        self._estimate = estimate = self._levels.estimate(favour=self._favour if self._doubt_m < 4 else None)
+        estimate = self._believe(seen.time_s)
         least_m = 0.0
         if estimate:
-            self._doubt_m = estimate.median_m
             least_m = _DETOUR * _mean_distance_m(estimate.x, estimate.y, estimate)
             least_m = -_ANOTHER_LOOK_M if estimate.radius_m <= _SETTLED_M else least_m
         yield False
@@ -126,14 +131,29 @@ class Belief(Policy):
         yield True
 
     def _favour(self, x: float, y: float) -> float:
-        return _ON_SENSED_FLOOR if self._walls.is_floor(x, y) else 1.0
+        return self._floor_odds if self._walls.is_floor(x, y) else 1.0
+
+    def _believe(self, now_s: float) -> "Estimate | None":
+        self._estimate = estimate = self._levels.estimate(
+            favour=self._favour if self._doubt_m < _CLOSE_M else None
+        )
+        if estimate:
+            self._doubt_m = estimate.median_m
+            x, y, since_s = self._held
+            if self._doubt_m >= _CLOSE_M or distance(x, y, estimate.x, estimate.y) > _CLOSE_M:
+                self._held, since_s = (estimate.x, estimate.y, now_s), now_s
+            self._floor_odds = min(_FLOOR_ODDS + max(now_s - since_s - _PATIENCE_S, 0) / 2, _MOST_FLOOR_ODDS)
+        return estimate
 
     def _visiting_cost_m(self, cell: int, x: float, y: float, away_m: float) -> float:
         """A cell is worth a visit for its view of the unknown, or for its levels."""
         if cell in self._visited:
             return _NEVER
-        if self._walls.borders_unknown(cell) or away_m < max(2.0, self._doubt_m / 2) < _VAGUE_M / 2:
+        if away_m < max(2.0, self._doubt_m / 2) < _VAGUE_M / 2:
             return 0.0
+        if self._walls.borders_unknown(cell):
+            # Beside a wall, the unknown is mostly more wall.
+            return 0.0 if self._walls.is_roomy(cell) else _BESIDE_A_WALL_M
         # Floor that has been seen only from afar may still hold the source. Every other cell is enough.
         if cell % 2 == 0 and (round(x), round(y)) not in self._passed and self._walls.is_roomy(cell):
             return _ONLY_LISTENING_M

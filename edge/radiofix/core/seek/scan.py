@@ -16,8 +16,9 @@ DIRECTIONS = tuple((math.cos(k * SECTOR_RAD), math.sin(k * SECTOR_RAD)) for k in
 # A sector that no sensor has refreshed for this long is unsensed.
 FRESH_S = 0.5
 MAX_SENSORS = 32
-# A wide beam limits the speed across all its width, but its echo is mapped only this near its middle.
+# A wide beam limits the speed across all its width, but only a near echo is mapped, at its middle.
 _MIDDLE_RAD = math.radians(8)
+_NEAR_M = 1.2
 
 
 def sector_towards(dx: float, dy: float) -> int:
@@ -81,7 +82,9 @@ class RangeTable:
             for k in range(first, last + 1):
                 sector = k % SECTORS
                 if sector not in seen or clear_m < seen[sector][0]:
-                    middle = abs(k * SECTOR_RAD - azimuth) < _MIDDLE_RAD
+                    middle = abs(k * SECTOR_RAD - azimuth) < _MIDDLE_RAD and (
+                        width < 2 * _MIDDLE_RAD or clear_m < _NEAR_M
+                    )
                     seen[sector] = (max(clear_m, 0.01), echo, middle, now_s)
         self._sensors.setdefault(sensor, {}).update(seen)
 

@@ -28,6 +28,8 @@ _HALF_WAVELENGTH_M = 0.06
 _EXPONENT, _EXPONENT_SPREAD, _LEAST_EXPONENT = 3.0, 0.8, 1.5
 _HEIGHT_M = 0.7  # between the vehicle and the source
 _REACH_M = 200.0
+# How far outside the ground covered the source may well be: after a whole search, and in the middle of one.
+_NEARBY_M, _ANYWHERE_M = 3.0, 40.0
 _BIN_M = 0.5
 # Above this level a receiver may be saturated.
 _LOUD_DBM = -30.0
@@ -82,7 +84,7 @@ class LevelMap:
 
     def estimate(
         self,
-        beyond_m: float = 40.0,
+        beyond_m: float = _ANYWHERE_M,
         most_spots: int = 80,
         favour: "Callable[[float, float], float] | None" = None,
     ) -> "Estimate | None":
@@ -113,11 +115,11 @@ class LevelMap:
         return _summary(odds / np.sum(odds), peak[0], peak[1])
 
 
-def locate_source(samples: "Iterable[Sample]") -> Estimate:
-    """The estimate from a whole search log."""
+def locate_source(samples: "Iterable[Sample]", nearby: bool = True) -> Estimate:
+    """The estimate from a whole search log. `nearby` takes it that the search came close to the source."""
     levels = LevelMap()
     levels.add(samples)
-    estimate = levels.estimate(beyond_m=3.0, most_spots=300)
+    estimate = levels.estimate(_NEARBY_M if nearby else _ANYWHERE_M, most_spots=300)
     if estimate is None:
         raise ValueError("no samples")
     return estimate

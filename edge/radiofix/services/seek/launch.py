@@ -16,7 +16,7 @@ from radiofix.errors import InputError
 from radiofix.formats.q_table import load_q_table, save_q_table
 from radiofix.formats.site import Site, load_site
 from radiofix.services.lifecycle import Heartbeat, stop_event
-from radiofix.services.seek.parts import check_start, make_policy
+from radiofix.services.seek.parts import make_policy
 from radiofix.services.seek.ranging import Ranging
 from radiofix.services.seek.recorder import Recorder
 from radiofix.services.seek.seeker import POLL_S, Orders, Seeker
@@ -51,8 +51,17 @@ def _orders(args: argparse.Namespace, site: Site) -> Orders:
     if args.arm and (args.start is None or args.heading is None):
         raise InputError("--arm needs --start and --heading, which place the vehicle within the fence")
     if args.start and not args.advise:
-        check_start(site, args.start)
+        _check_start(site, args.start)
     return Orders(args.arm, args.advise, args.start or (0.0, 0.0), args.heading)
+
+
+def _check_start(site: Site, start: tuple[float, float]) -> None:
+    x0, y0, x1, y1 = site.floor.bounds
+    if min(start[0] - x0, start[1] - y0, x1 - start[0], y1 - start[1]) < site.seek.keep_off_m:
+        raise InputError(
+            f"--start {start[0]:g},{start[1]:g} must lie {site.seek.keep_off_m:g} m or more inside the "
+            f"bounds of {site.path}, which are the fence"
+        )
 
 
 def run_seeker(args: argparse.Namespace) -> dict[str, object]:

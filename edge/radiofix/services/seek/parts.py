@@ -8,7 +8,6 @@ from radiofix.core.seek.policy import Policy
 from radiofix.core.seek.qlearn import FIXED_RATE, STATES, QLearning
 from radiofix.errors import InputError
 from radiofix.formats.sections.seek import POLICIES, SeekSettings
-from radiofix.formats.site import Site
 
 
 def make_policy(name: str, settings: SeekSettings, seed: int = 0) -> Policy:
@@ -29,12 +28,3 @@ def make_policy(name: str, settings: SeekSettings, seed: int = 0) -> Policy:
 
 def make_guard(fence: Sequence[float], settings: SeekSettings) -> Guard:
     return Guard(fence, settings.speed_mps, settings.keep_off_m, settings.brake_mps2)
-
-
-def check_start(site: Site, start: Sequence[float]) -> None:
-    x0, y0, x1, y1 = site.floor.bounds
-    if min(start[0] - x0, start[1] - y0, x1 - start[0], y1 - start[1]) < site.seek.keep_off_m:
-        raise InputError(
-            f"--start {start[0]:g},{start[1]:g} must lie {site.seek.keep_off_m:g} m or more inside the "
-            f"bounds of {site.path}, which are the fence"
-        )

@@ -216,6 +216,8 @@ class Seeker:
             self._say(f"wait: {self.reasons[0]}")
         elif state == mission.ADVISE and not self._checks.has_position(now_s):
             self._say("wait: no position estimate")
+        elif state == mission.ADVISE and self._frame.has_jumped:
+            self._say("the position leapt: start again", warning=True)
         elif state in (mission.SEARCH, mission.ADVISE, mission.RELEASED):
             level = "quiet" if self._level_dbm is None else f"{self._level_dbm:.0f} dBm"
             estimate, self._level_dbm = self.thinking.estimate, None
