@@ -10,6 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 
+import dpkt
 import pytest
 
 from radiofix.drivers.spool import Spool
@@ -166,6 +167,11 @@ def runs(tmp_path):
     building = Building(write_site(tmp_path), crowd, DURATION_S, seed=4)
     captures = {node: tmp_path / f"{node}.pcap" for node in NODES}
     write_captures(building, captures)
+    # n3 hears nothing around its death, so the two runs do not differ by how fast it restarts.
+    packets = dpkt.pcap.Reader(io.BytesIO(captures["n3"].read_bytes()))
+    with open(captures["n3"], "wb") as file:
+        kept = [(when, packet) for when, packet in packets if not 13.5 <= when - building.start < 20]
+        dpkt.pcap.Writer(file, linktype=packets.datalink()).writepkts(kept)
     both = [Run(tmp_path / "right", captures, 0), Run(tmp_path / "wrong", captures, -THREE_DAYS_S)]
     with ExitStack() as stack, ThreadPoolExecutor() as pool:
         for run in both:
