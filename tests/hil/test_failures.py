@@ -7,12 +7,14 @@ import pytest
 
 from radiofix.core.seek.policy import ARRIVED, Decision
 from radiofix.drivers.mavlink import mavlink
+from radiofix.services.seek import recorder
 from tests.hil import flights, sitl
 from tests.hil.autopilot import LAND, OFFBOARD, POSITION
 from tests.hil.flights import Push
 from tests.hil.rig import START
 
 built_in_only = pytest.mark.skipif(bool(sitl.BUILD), reason="reaches into the built-in autopilot")
+WIDE_FLOOR = "bounds = [-20, -20, 20, 20]"
 OPEN_FLOOR = "bounds = [-1, -1, 6, 4]"
 
 
@@ -59,7 +61,7 @@ def test_the_fence_holds_where_there_is_no_wall(make_rig):
 
 
 def test_a_narrow_sensor_turns_to_look_before_it_moves(make_rig):
-    policy, rig = Push(-1.0, 0.0), make_rig(site="bounds = [-20, -20, 20, 20]")
+    policy, rig = Push(-1.0, 0.0), make_rig(site=WIDE_FLOOR)
     rig.launch("--arm", policy=policy, view_deg=87)
     rig.until_searching(0)
     rig.until(lambda: rig.place[0] < START[0] - 1.5, "it to move")
@@ -70,7 +72,7 @@ def test_a_narrow_sensor_turns_to_look_before_it_moves(make_rig):
 
 
 def test_stale_ranges_stop_it_at_once_and_then_land_it(make_rig):
-    rig = flying(make_rig)
+    rig = flying(make_rig, site=WIDE_FLOOR)
     lost_s, place, rig.ranges_up = rig.now(), rig.place, False
     rig.run_for(2.5)
     assert max(speeds(rig, lost_s + 0.8)) <= 0.301 and math.dist(place, rig.place) < 1.5
@@ -90,7 +92,7 @@ def test_a_lost_position_lands(make_rig):
 
 @built_in_only
 def test_a_leap_in_position_lands(make_rig):
-    rig = flying(make_rig, site="bounds = [-20, -20, 20, 20]")
+    rig = flying(make_rig, site=WIDE_FLOOR)
     rig.autopilot.position[0] += 3
     lands(rig, "position lost")
 
@@ -135,7 +137,7 @@ def test_a_broken_policy_lands(make_rig, answer):
 
 def test_setpoints_flow_while_a_policy_hangs(make_rig):
     policy, release = Push(), threading.Event()
-    rig = flying(make_rig, policy=policy)
+    rig = flying(make_rig, site=WIDE_FLOOR, policy=policy)
     hung_s, rig.companion.waits_for_policy = rig.now(), False
     policy.step = lambda seen: release.wait()
     try:
@@ -148,7 +150,7 @@ def test_setpoints_flow_while_a_policy_hangs(make_rig):
 
 def test_a_policy_that_asks_for_nonsense_hovers(make_rig):
     policy = Push()
-    rig = flying(make_rig, "time_limit_s = 20", policy=policy)
+    rig = flying(make_rig, "time_limit_s = 20", site=WIDE_FLOOR, policy=policy)
     since_s, policy.decision = rig.now(), Decision(math.nan, math.inf)
     lands(rig, "time limit")
     assert all(speed <= 0.301 for speed in speeds(rig, since_s + 0.6))
@@ -209,6 +211,22 @@ def test_a_restarted_companion_keeps_off_a_flying_vehicle(make_rig):
     assert rig.finish()["reasons"] == ["the vehicle is armed already"]
     rig.until_down()
     assert not rig.setpoints(restarted_s) and stayed_out(rig)
+
+
+def test_logs_that_cannot_be_written_do_not_end_the_flight(make_rig, monkeypatch, caplog):
+    monkeypatch.setattr(recorder, "MAX_FILE_BYTES", 20000)
+    rig = flying(make_rig, "time_limit_s = 20")
+    lands(rig, "time limit")
+    assert caplog.text.count("logs are incomplete") == 1
+    assert (rig.logs / "flight-0001.tlog").stat().st_size <= 20000
+
+
+@built_in_only
+def test_a_silent_link_is_given_up(make_rig):
+    rig = make_rig()
+    rig.link_up = False
+    rig.launch("--arm")
+    assert rig.finish()["outcome"] == "no autopilot"
 
 
 def test_unsafe_parameters_are_refused_by_name(make_rig):

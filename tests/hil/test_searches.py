@@ -9,8 +9,8 @@ import pytest
 from pymavlink import mavutil
 
 from radiofix.drivers.mavlink import mavlink
-from tests.hil import flights
-from tests.hil.autopilot import LAND, OFFBOARD
+from tests.hil import flights, sitl
+from tests.hil.autopilot import LAND, OFFBOARD, POSITION
 from tests.hil.rig import START
 from tests.support import radiofix
 
@@ -89,6 +89,24 @@ def test_advise_reports_and_never_commands(make_rig):
     rig.command(mavlink.MAV_CMD_DO_SET_MODE, 1, *LAND)
     rig.run_for(3)
     assert {message.get_type() for _, message in rig.sent} == {"HEARTBEAT", "STATUSTEXT"}
+
+
+@pytest.mark.skipif(bool(sitl.BUILD), reason="the test is the built-in autopilot's pilot")
+def test_advice_points_a_pilot_at_the_source(make_rig):
+    rig = make_rig(site="bounds = [-30, -30, 30, 30]", source=(3.0, 3.0))
+    rig.launch("--advise")
+    rig.run_for(2)
+    pilot = rig.autopilot
+    pilot.wanted_mode, pilot.armed = POSITION, True
+    for wind, seconds in (((0, 0, -1), 1.5), ((1, 0, 0), 4), ((0, 1, 0), 4), ((-1, 0, 0), 9), ((0, 0, 0), 8)):
+        pilot.wind = wind
+        rig.run_for(seconds)
+    away_m, hour = map(int, re.search(r"(\d+) m at (\d+) o'clock", rig.texts[-1]).groups())
+    dx, dy = rig.world.source[0] - rig.place[0], rig.world.source[1] - rig.place[1]
+    true_hour = (rig.nose_rad - math.atan2(dy, dx)) * 12 / math.tau
+    assert abs(math.remainder(hour - true_hour, 12)) <= 1 and abs(away_m - math.hypot(dx, dy)) <= 2
+    pilot.wanted_mode = LAND
+    assert rig.finish()["outcome"] == "advised" and not rig.setpoints() and not rig.orders()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)

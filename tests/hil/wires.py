@@ -2,6 +2,7 @@
 
 import math
 import os
+import select
 import socket
 import tty
 from contextlib import suppress
@@ -37,6 +38,8 @@ class Terminal(Port):
     def write(self, data):
         with suppress(OSError, TypeError):
             os.write(self._near, data)
+            # The kernel delivers in its own time unless it is polled, and simulated flights must repeat.
+            select.select([self._far], [], [], 0)
 
     def close(self):
         if self._near is not None:

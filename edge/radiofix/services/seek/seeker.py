@@ -158,8 +158,8 @@ class Seeker:
         elif state == mission.LAND and now_s - self.mission.entered_s >= _BRAKING_S:
             self._steering.sink(scan, False, now_s)
         elif state == mission.SEARCH and sees:
-            self.thinking.ask(frame.position, scan.fenced(*frame.position, self._site.floor.bounds), now_s)
             decision = self.thinking.decision(now_s)
+            self.thinking.ask(frame.position, scan.fenced(*frame.position, self._site.floor.bounds), now_s)
             self._steering.fly((decision.vx, decision.vy), scan, True, now_s)
         else:
             self._steering.fly((0.0, 0.0), scan, sees and state == mission.TAKEOFF, now_s)
