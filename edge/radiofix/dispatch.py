@@ -5,6 +5,7 @@ A command's module has `add_arguments(parser)` and `run(args) -> int`. Its docst
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -48,6 +49,8 @@ def dispatch(program: str, group: Group, argv: Sequence[str]) -> int:
     """Runs the command that `argv` names, and turns every expected failure into a message and a status."""
     # The matrices are small: BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     logging.basicConfig(format=f"{program}: %(message)s", level=logging.WARNING)
     for package in ("radiofix", "radiofix_host"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -10,7 +10,6 @@ Example:
 
 import argparse
 import logging
-import os
 import sys
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
@@ -78,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
     from radiofix.formats.secrets import find_secrets, make_pseudonyms
     from radiofix.formats.site import load_site
     from radiofix.formats.table import Problems
-    from radiofix.services.lifecycle import Heartbeat, state_folder, stop_event
+    from radiofix.services.lifecycle import Heartbeat, prints_to_journal, state_folder, stop_event
     from radiofix.services.sniffer.node import Sniffer
     from radiofix.services.uplink import Uplink
 
@@ -102,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
         if not site.hub.configured:
             from radiofix.services.sniffer.alone import Alone
 
-            table = args.print or ("counts" if _prints_to_journal() else "fixes")
+            table = args.print or ("counts" if prints_to_journal() else "fixes")
             alone = Alone(site, node, model, table, sys.stdout, source.is_live)
         watcher = alone.take if alone else None
         sniffer = Sniffer(node.id, site.tracking.window_s, source, pseudonyms, uplink, watcher)
@@ -148,12 +147,6 @@ def _scratch_folder(stack: ExitStack) -> str:
     import tempfile
 
     return stack.enter_context(tempfile.TemporaryDirectory(prefix="radiofix-replay-"))
-
-
-def _prints_to_journal() -> bool:
-    """Fixes must expire, and a journal would keep them."""
-    output = os.fstat(sys.stdout.fileno())
-    return os.environ.get("JOURNAL_STREAM") == f"{output.st_dev}:{output.st_ino}"
 
 
 def _open_source(

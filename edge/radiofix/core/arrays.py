@@ -1,7 +1,7 @@
 """The one place that picks ulab or numpy.
 
 Core code keeps to what both have: at most two dimensions, floats, slices, `np.dot` for `@`, and no
-`solve`, `cumsum`, `outer`, `isnan` or indexing by integer arrays.
+`solve`, `where`, `cumsum`, `outer`, `isnan` or indexing by integer arrays.
 """
 
 TYPE_CHECKING = False

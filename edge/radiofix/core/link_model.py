@@ -31,7 +31,7 @@ class LinkModel:
     # while a device is still, the part that changes with each reading, and one device from another.
     shadowing_db = 5.0
     fading_db = 4.0
-    device_spread_db = 6.0
+    device_spread_db = 4.5
     # The share of shadowing that is a link's own and follows a device everywhere, and the share of the rest
     # that outlasts a few steps.
     lasting_share = 0.7
@@ -40,8 +40,8 @@ class LinkModel:
     skew = 0.0
     # How far below its margin's zero a link is still heard now and then.
     hearing_edge_db = 4.0
-    # Whether the levels were fitted on this site, or are a guess that a tracker should correct.
-    calibrated = False
+    # How far all devices together may be from the model's level, where no survey has fitted it.
+    budget_spread_db = 15.0
     # How many independent measurements a position needs.
     min_measurements = 3
 

@@ -49,7 +49,8 @@ def covariance(distance: "Array", spread_db: float, length: float) -> "Array":
 class SurveyedModel(LinkModel):
     """Links that the survey did not cover follow the formula."""
 
-    calibrated = True
+    budget_spread_db = 0.0
+    lasting_share = 0.3
 
     def __init__(self, formula: LinkModel, fit: "RadioFit") -> None:
         sigma_db = math.sqrt(fit.shadowing_db**2 + fit.fading_db**2)
@@ -60,7 +61,6 @@ class SurveyedModel(LinkModel):
         self.shadowing_db = fit.shadowing_db
         self.fading_db = fit.fading_db
         self.skew = fit.skew
-        self.lasting_share = 0.0
         self.walking_likeness = fit.walking_likeness
         self.hearing_edge_db = fit.hearing_edge_db
         self.device_spread_db = formula.device_spread_db
@@ -104,10 +104,10 @@ class SurveyedModel(LinkModel):
     def _near_maps(self, weights: "Array", x: "Array", y: "Array") -> "tuple[Array, Array]":
         """Each row of weights as a map of what holds near a spot; and the distance to the nearest spot."""
         maps, nearest_m = np.zeros((weights.shape[0], len(x))), np.zeros(len(x))
-        for part in _blocks(len(x), weights.shape[1]):
-            distance_m = distances(self._spots, (x[part], y[part]))
-            maps[:, part] = np.dot(weights, covariance(distance_m, self._fit.near_db, self._fit.near_m))
-            nearest_m[part] = np.min(distance_m, axis=0)
+        for start, stop in _blocks(len(x), weights.shape[1]):
+            distance_m = distances(self._spots, (x[start:stop], y[start:stop]))
+            maps[:, start:stop] = np.dot(weights, covariance(distance_m, self._fit.near_db, self._fit.near_m))
+            nearest_m[start:stop] = np.min(distance_m, axis=0)
         return maps, nearest_m
 
     def _wedge_map(self, node: "Node", weights: "Sequence[float]", x: "Array", y: "Array") -> "Array":
@@ -117,12 +117,12 @@ class SurveyedModel(LinkModel):
             return level
         table = np.array(used)
         spots, row = seen_from(node, table[:, 1], table[:, 2]), table[:, 0].copy().reshape((1, len(used)))
-        for part in _blocks(len(x), len(used)):
-            apart = distances(spots, seen_from(node, x[part], y[part]))
-            level[part] = np.dot(row, covariance(apart, self._fit.wedge_db, self._fit.wedge_rad))[0]
+        for start, stop in _blocks(len(x), len(used)):
+            apart = distances(spots, seen_from(node, x[start:stop], y[start:stop]))
+            level[start:stop] = np.dot(row, covariance(apart, self._fit.wedge_db, self._fit.wedge_rad))[0]
         return level
 
 
-def _blocks(points: int, spots: int) -> "list[slice]":
+def _blocks(points: int, spots: int) -> "list[tuple[int, int]]":
     step = max(_BLOCK_ELEMENTS // spots, 1)
-    return [slice(start, min(start + step, points)) for start in range(0, points, step)]
+    return [(start, min(start + step, points)) for start in range(0, points, step)]

@@ -9,6 +9,10 @@ if TYPE_CHECKING:
     from radiofix.core.windows import Heard, Window
 
 MAX_TRACKS = 5000
+# Most self-assigned addresses last for one burst. Until one has lasted longer than this, its track is the
+# first to make room, and is forgotten soon.
+_BURST_S = 5.0
+_FLEETING_S = 30.0
 
 
 class Fix:
@@ -32,27 +36,41 @@ class Tracker:
         self.window_s = window_s
         self.max_tracks = max_tracks
         self.evicted = 0
-        self._forget_ticks = forget_s / window_s
-        # Device -> (tick last heard, state), the longest silent first.
-        self._tracks: "OrderedDict[str, tuple[int, Any]]" = OrderedDict()
+        self._forget_s = forget_s
+        # Device -> (tick last heard, tick first heard, state), the longest silent first.
+        self._lasting: "OrderedDict[str, tuple[int, int, Any]]" = OrderedDict()
+        self._fleeting: "OrderedDict[str, tuple[int, int, Any]]" = OrderedDict()
 
     def __len__(self) -> int:
-        return len(self._tracks)
+        return len(self._lasting) + len(self._fleeting)
 
     def update(self, window: "Window") -> "list[Fix]":
         """One fix for each device in the window, by name. Windows must come in order of time."""
-        self._forget_silent(window.tick)
+        tick = window.tick
+        self._forget_silent(self._lasting, tick, self._forget_s)
+        self._forget_silent(self._fleeting, tick, min(self._forget_s, _FLEETING_S))
         fixes = []
         for device in sorted(window.devices):
-            known = self._tracks.pop(device, None)
-            if known is None:
-                self._make_room()
-                known = (window.tick, self.start())
-            ticks = max(window.tick - known[0], 0)
-            x, y, radius_m, zone = self.step(known[1], ticks, window.devices[device])
-            self._tracks[device] = (window.tick, known[1])
-            fixes.append(Fix(window.tick, device, x, y, radius_m, zone))
+            heard = window.devices[device]
+            known = self._lasting.pop(device, None) or self._fleeting.pop(device, None)
+            if known is None or known[0] > tick:  # After a clock has stepped back, too.
+                if len(self) >= self.max_tracks:
+                    self.evict()
+                known = (tick, tick, self.start())
+            x, y, radius_m, zone = self.step(known[2], tick - known[0], heard)
+            fleeting = heard.random and (tick - known[1]) * self.window_s <= _BURST_S
+            (self._fleeting if fleeting else self._lasting)[device] = (tick, known[1], known[2])
+            fixes.append(Fix(tick, device, x, y, radius_m, zone))
         return fixes
+
+    def states(self) -> "list[Any]":
+        return [entry[2] for table in (self._lasting, self._fleeting) for entry in table.values()]
+
+    def evict(self) -> "Any":
+        """Drops the track that is missed least, and gives its state. Only lasting ones count as `evicted`."""
+        table = self._fleeting or self._lasting
+        self.evicted += table is self._lasting
+        return table.pop(next(iter(table)))[2]
 
     def start(self) -> "Any":
         """The state of a device that has not been heard yet."""
@@ -62,14 +80,9 @@ class Tracker:
         """Moves `state` on by `ticks` windows (0 for a new one) and gives x, y, radius_m and zone."""
         raise NotImplementedError
 
-    def _forget_silent(self, tick: int) -> None:
-        while self._tracks:
-            oldest = next(iter(self._tracks))
-            if tick - self._tracks[oldest][0] <= self._forget_ticks:
+    def _forget_silent(self, table: "dict[str, tuple[int, int, Any]]", tick: int, limit_s: float) -> None:
+        while table:
+            oldest = next(iter(table))
+            if abs(tick - table[oldest][0]) * self.window_s <= limit_s:
                 return
-            del self._tracks[oldest]
-
-    def _make_room(self) -> None:
-        if len(self._tracks) >= self.max_tracks:
-            del self._tracks[next(iter(self._tracks))]
-            self.evicted += 1
+            del table[oldest]

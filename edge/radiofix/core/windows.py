@@ -6,7 +6,7 @@ Time is a tick, the whole number of windows since the epoch, because a board's f
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import TypeAlias
+    from typing import Any, TypeAlias
 
     # The receiving node, the antenna that powered a bistatic read ("" otherwise), the sector (-1 for none).
     Link: TypeAlias = tuple[str, str, int]
@@ -87,8 +87,11 @@ class Windower:
         return [self._close(tick) for tick in sorted(self._open)]
 
     def _close(self, tick: int) -> Window:
-        devices = {}
-        for device, (random, links) in self._open.pop(tick).items():
-            levels = {link: (median(samples), len(samples)) for link, samples in links.items()}
-            devices[device] = Heard(levels, random)
+        # In place, since a second copy is what exhausts a board's heap.
+        devices: "dict[str, Any]" = self._open.pop(tick)
+        for device in devices:
+            random, links = devices[device]
+            for link in links:
+                links[link] = (median(links[link]), len(links[link]))
+            devices[device] = Heard(links, random)
         return Window(tick, devices)

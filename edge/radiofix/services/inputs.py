@@ -17,10 +17,9 @@ from radiofix.formats.readings import COLUMNS, Reading, parse_readings
 from radiofix.formats.site import Site
 from radiofix.formats.table import Problems, read_table
 from radiofix.formats.text import StrPath, decode, display_name, open_binary
+from radiofix.services.replay import DISORDER_S
 
 MAX_FILES = 500
-# Readings this much out of order are put right as they stream. A file that is worse is sorted on disk first.
-DISORDER_S = 5.0
 _SORT_RUN = 100_000
 _SORT_BLOCK = 250
 _FOLDER_SUFFIXES = {".csv", ".tsv", ".pcap", ".pcapng", ".cap", ".db", ".sqlite"}
@@ -118,7 +117,7 @@ def _expand(site: Site, argument: str) -> list[Source]:
     sources = []
     for file in sorted(Path(path).rglob("*")):
         plain = Path(file.name.lower().removesuffix(".gz"))
-        if file.is_file() and plain.suffix in _FOLDER_SUFFIXES and not file.name.startswith("."):
+        if file.is_file() and plain.suffix in _FOLDER_SUFFIXES and not file.name.startswith((".", "flight-")):
             # A capture in a folder belongs to the node that it, or its own folder, is named after.
             names = (file.name.partition(".")[0], file.parent.name) if "cap" in plain.suffix else ()
             sources.append(Source(str(file), node or next((name for name in names if name in ids), None)))

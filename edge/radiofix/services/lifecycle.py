@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import socket
+import sys
 import threading
 import time
 from collections.abc import Mapping
@@ -21,9 +22,12 @@ STATUS_EVERY_S = 10.0
 
 
 def stop_event() -> threading.Event:
-    """An event that SIGINT and SIGTERM set. Call it from the main thread."""
+    """An event that SIGINT, SIGTERM and a lost terminal set. Call it from the main thread."""
     event = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As under nohup.
+        numbers.append(signal.SIGHUP)
+    for number in numbers:
         signal.signal(number, lambda *_: event.set())
     return event
 
@@ -37,6 +41,12 @@ def state_folder(given: str | None) -> Path:
     except OSError as error:
         raise InputError(f"{folder}: cannot keep data here: {error.strerror}") from None
     return folder
+
+
+def prints_to_journal() -> bool:
+    """Fixes must expire, and a journal would keep them."""
+    output = os.fstat(sys.stdout.fileno())
+    return os.environ.get("JOURNAL_STREAM") == f"{output.st_dev}:{output.st_ino}"
 
 
 class Heartbeat:

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from radiofix.core.windows import Window, Windower
 from radiofix.formats.readings import Reading
 from radiofix.formats.table import Problems
-from radiofix.services.inputs import DISORDER_S
 
+# Readings this much out of order are put right as they stream.
+DISORDER_S = 5.0
 # So many readings in a row from the past mean that the clock stepped back, and not that they are late.
 _LATE_RUN_OF_A_STEP = 20
 

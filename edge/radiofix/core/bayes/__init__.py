@@ -12,6 +12,7 @@ from radiofix.core.bayes.estimate import estimate
 from radiofix.core.bayes.grid import Grid
 from radiofix.core.bayes.levels import PERFECT_FIT, LevelEvidence, LevelHistory
 from radiofix.core.bayes.motion import Spreader
+from radiofix.core.bayes.population import Population
 from radiofix.core.bayes.ranking import RankEvidence
 from radiofix.core.bayes.silence import SilenceEvidence
 from radiofix.core.tracker import MAX_TRACKS, Tracker
@@ -28,21 +29,21 @@ if TYPE_CHECKING:
     # A link's index, its median level and its number of readings.
     Levels: TypeAlias = list[tuple[int, float, int]]
 
-# How far all devices may be from a model that no survey has fitted.
-_UNCALIBRATED_DB = 15.0
 # The log-likelihood per link below which the device may have jumped, and the log of the odds against a jump.
 _POOR_FIT = -1.4
 _JUMP_PENALTY = 7.0
 # Where more of the links in range hear than this, their ranking adds nothing to their levels.
 _RANK_BELOW = 0.7
+_WINDOWS_TO_KNOW_GAIN = 8
 # All tracks together, at 16 bytes a cell.
-MAX_STORED_CELLS = 5000000
+MAX_STORED_CELLS = 4000000
 
 
 class _Track:
     def __init__(self, belief: Belief, reliability: float) -> None:
         self.belief = belief
         self.history = LevelHistory()
+        self.windows = 0
         # The share of the links in range that hear this device in one window.
         self.reliability = reliability
         self.zone: "str | None" = None
@@ -65,9 +66,7 @@ class BayesTracker(Tracker):
         self._levels = LevelEvidence(model)
         self._silence = SilenceEvidence(self._grid)
         self._ranks = RankEvidence(self._grid, math.sqrt(model.shadowing_db**2 + model.fading_db**2))
-        self._gain_variance = max(model.device_spread_db, 0.1) ** 2
-        if not model.calibrated:
-            self._gain_variance += _UNCALIBRATED_DB**2
+        self._population = Population(model)
         # What is learned of the site as a whole is learned from one device in each window.
         self._to_sample = 0
         self._windows = 0
@@ -79,15 +78,17 @@ class BayesTracker(Tracker):
         self._windows += 1
         self._to_sample = self._windows % max(len(window.devices), 1)
         fixes = super().update(window)
-        if len(self._tracks) * self._grid.walkable.size > MAX_STORED_CELLS:
-            stored = sum(track.belief.still.size for _, track in self._tracks.values())
+        if len(self) * self._grid.walkable.size > MAX_STORED_CELLS:
+            stored = sum(track.belief.still.size for track in self.states())
             while stored > MAX_STORED_CELLS:
-                stored -= self._tracks.pop(next(iter(self._tracks)))[1].belief.still.size
-                self.evicted += 1
+                stored -= self.evict().belief.still.size
         return fixes
 
     def start(self) -> "_Track":
-        return _Track(Belief(self._grid, self._gain_variance), self._silence.reliability)
+        return _Track(
+            Belief(self._grid, self._population.mean_db, self._population.variance()),
+            self._silence.reliability,
+        )
 
     def step(self, state: "_Track", ticks: int, heard: "Heard") -> "tuple[float, float, float, str]":
         grid, sampled = self._grid, self._to_sample == 0
@@ -107,9 +108,14 @@ class BayesTracker(Tracker):
                     state.belief, state.history, state.zone = fresh.belief, fresh.history, None
         belief = state.belief
         anywhere = belief.anywhere()
-        _, mean = self._spreader.moments(anywhere, belief.box)
-        fix = estimate(grid, anywhere, belief.box, mean, state.zone, 1 - sum(belief.shares))
-        state.zone = fix[3]
+        reported, alike = self._population.reweigh(anywhere, belief.gain_db, belief.gain_variance)
+        _, mean = self._spreader.moments(reported, belief.box)
+        x, y, radius_m, state.zone = estimate(
+            grid, reported, belief.box, mean, state.zone, belief.steadiness()
+        )
+        state.windows += 1
+        if state.windows == _WINDOWS_TO_KNOW_GAIN:
+            self._population.learn(*belief.gain(anywhere), alike)
         belief.crop(anywhere)
 
         row = min(int(mean[1] / grid.cell_y_m), grid.rows - 1)
@@ -118,61 +124,54 @@ class BayesTracker(Tracker):
         state.reliability += 0.2 * (share_heard - state.reliability)
         if sampled:
             self._silence.note_device(row, column, share_heard)
-        return fix
+        return x, y, math.sqrt(radius_m**2 + belief.drift_m2(elapsed_s)), state.zone
 
     def _correct(
         self, track: "_Track", levels: "Levels", elapsed_s: float, sampled: bool
     ) -> "tuple[float, float]":
-        """Gives the window's log-likelihood, and a score of how well a walker fits it, which is 0 at best."""
+        """Gives the window's log-likelihood, and a score of how well its best cell fits, which is 0 at best."""
         belief, history = track.belief, track.history
         heard = [level[0] for level in levels]
         gain_db = belief.gain_db.flatten()
         expected = self._grid.patches(heard, belief.box)
         expected += gain_db
-        observed = self._levels.observe(history, levels)
-        still_alike, moving_alike = self._levels.likeness(elapsed_s) if history.links else (0.0, 0.0)
-        log_still, still_constant, still_gain, still_variance = self._levels.weigh(
-            expected, observed, belief.gain_variance, still_alike
+        belief.favour_still(self._levels.frozen(history, levels))
+        alike = self._levels.likeness(elapsed_s, belief.steadiness()) if history.links else 0.0
+        observed = self._levels.observe(history, levels, alike)
+        log_likelihood, constant, gain_change, belief.gain_variance = self._levels.weigh(
+            expected, observed, belief.gain_variance
         )
-        log_moving, moving_constant, moving_gain, moving_variance = self._levels.weigh(
-            expected, observed, belief.gain_variance, moving_alike
-        )
-        fit = float(np.max(log_moving)) - len(levels) * PERFECT_FIT
+        self._levels.remember(history, levels, observed, alike)
+        gain_db += gain_change
+        best = float(np.max(log_likelihood))
+        fit = best - len(levels) * PERFECT_FIT
 
-        # Silence repeats just as shadowing does.
-        news = 1 - still_alike + sum(belief.shares) * (still_alike - moving_alike)
-        unheard = self._silence.weigh(heard, belief.box, track.reliability, news)
+        # Silence repeats just as shadowing does, so it too counts only as far as it is news.
+        unheard = self._silence.weigh(heard, belief.box, track.reliability, 1 - alike)
         silent = self._silence.silent(heard) if track.reliability < _RANK_BELOW else []
         if silent and (sampled or self._ranks.applies()):
-            weakest_dbm = -(gain_db + moving_gain) + min([level[1] for level in levels])
-            chances = belief.anywhere().flatten() * _likelihood(log_moving, -float(np.max(log_moving)))
+            weakest_dbm = -gain_db + min([level[1] for level in levels])
+            chances = belief.anywhere().flatten() * _relative(log_likelihood, best)
             row, column = divmod(int(np.argmax(chances)), belief.still.shape[1])
             row, column = row + belief.box[0], column + belief.box[2]
             silent = self._ranks.strongest(silent, row, column)
             if sampled:
-                ranks, _ = self._ranks.weigh(silent, belief.box, weakest_dbm, moving_variance, 1.0)
+                ranks, _ = self._ranks.weigh(silent, belief.box, weakest_dbm, belief.gain_variance, 1.0)
                 self._ranks.learn(chances, ranks, len(heard), self._silence.in_range(row, column))
             if self._ranks.applies():
-                ranks, softer_db = self._ranks.weigh(silent, belief.box, weakest_dbm, moving_variance, news)
+                ranks, softer_db = self._ranks.weigh(
+                    silent, belief.box, weakest_dbm, belief.gain_variance, 1 - alike
+                )
                 unheard = ranks if unheard is None else unheard + ranks
                 gain_db += softer_db
         if unheard is not None:
-            log_still += unheard
-            log_moving += unheard
+            log_likelihood += unheard
+            best = float(np.max(log_likelihood))
 
-        best = max(float(np.max(log_still)) + still_constant, float(np.max(log_moving)) + moving_constant)
-        shape = belief.still.shape
-        if_still = _likelihood(log_still, still_constant - best).reshape(shape)
-        if_moving = _likelihood(log_moving, moving_constant - best).reshape(shape)
-        evidence, still_chances = belief.correct(self._spreader, if_still, if_moving)
-        belief.gain_db = (
-            gain_db + moving_gain + (still_gain - moving_gain) * still_chances.flatten()
-        ).reshape(shape)
-        moving = sum(belief.shares)
-        belief.gain_variance = still_variance + moving * (moving_variance - still_variance)
-        self._levels.remember(history, levels, observed, still_alike + moving * (moving_alike - still_alike))
-        return best + math.log(evidence), fit
+        belief.gain_db = gain_db.reshape(belief.still.shape)
+        evidence = belief.correct(self._spreader, _relative(log_likelihood, best).reshape(belief.still.shape))
+        return best + constant + math.log(evidence), fit
 
 
-def _likelihood(logarithm: "Array", constant: float) -> "Array":
-    return np.exp(np.maximum(logarithm + constant, -25.0))
+def _relative(log_likelihood: "Array", best: float) -> "Array":
+    return np.exp(np.maximum(log_likelihood - best, -25.0))

@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from radiofix.core.bayes.grid import Box, Grid
 
 COVERAGE = 0.9
+# Neighbouring links err together, and a device that stays put never averages that out.
+_STILL_WIDENING = 0.25
 # How much likelier than the last zone another must be to take over, for a walker and for a still device.
-_WALKING_ODDS = 1.3
-_STILL_ODDS = 12.0
+_WALKING_ODDS = 1.2
+_STILL_ODDS = 20.0
 
 
 def estimate(
@@ -23,18 +25,23 @@ def estimate(
     last_zone: "str | None",
     still: float,
 ) -> "tuple[float, float, float, str]":
-    """`belief` sums to 1, `mean` holds its moments, and `still` is the chance that the device is."""
+    """`belief` sums to 1, `mean` holds its moments, and `still` runs from 0 for a walker to 1."""
     origin_x, origin_y = grid.floor.bounds[0], grid.floor.bounds[1]
-    x, y, variance = mean
+    x, y, _ = mean
     zone = grid.floor.zone_at(origin_x + x, origin_y + y)
     if last_zone is not None and zone != last_zone:
         numbers = grid.zone_number[box[0] : box[1], box[2] : box[3]]
         in_last = numbers == _zone_number(grid, last_zone)
-        odds = _WALKING_ODDS ** (1 - still) * _STILL_ODDS**still
+        odds = _WALKING_ODDS * (_STILL_ODDS / _WALKING_ODDS) ** (still**3)
         if total(belief * (numbers == _zone_number(grid, zone))) < odds * total(belief * in_last):
             x, y, zone = _step_into(grid, box, in_last, x, y, last_zone)
     squared_m = _squared_distances(grid, box, x, y).flatten()
-    return origin_x + x, origin_y + y, _radius_m(grid, belief.flatten(), squared_m, variance), zone
+    return (
+        origin_x + x,
+        origin_y + y,
+        _radius_m(grid, belief.flatten(), squared_m) * (1 + _STILL_WIDENING * still**3),
+        zone,
+    )
 
 
 def _zone_number(grid: "Grid", zone: str) -> int:
@@ -63,7 +70,7 @@ def _step_into(
     return in_x, in_y, grid.floor.zone_at(origin_x + in_x, origin_y + in_y)
 
 
-def _radius_m(grid: "Grid", belief: "Array", squared_m: "Array", variance: float) -> float:
+def _radius_m(grid: "Grid", belief: "Array", squared_m: "Array") -> float:
     # By Markov's inequality the squared radius is at most ten times the mean square.
     mean_square = float(np.dot(belief, squared_m))
     low, high = mean_square * 0.8, mean_square * 6

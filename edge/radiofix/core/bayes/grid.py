@@ -25,7 +25,7 @@ _BEST_HEARING = 0.9
 
 
 class Grid:
-    """Arrays are indexed by row (y) and column (x). Positions on the grid are in cells from the first centre."""
+    """Arrays are indexed by row (y) and column (x)."""
 
     def __init__(self, model: "LinkModel", cells: "int | None" = None) -> None:
         floor = self.floor = model.floor
@@ -55,6 +55,14 @@ class Grid:
         self.level_dbm = [self._shaped(level) for level in levels]
         self.walkable = self._shaped(walkable)
         self.all_walkable = float(np.min(walkable)) > 0.8
+        # Paths across an open floor crowd its middle.
+        self.trodden = self.walkable
+        if self.all_walkable:
+            across, down = (
+                np.sin(self.x_m * (math.pi / floor.width)),
+                np.sin(self.y_m * (math.pi / floor.depth)),
+            )
+            self.trodden = down.reshape((self.rows, 1)) * across
         # The logarithm of the chance that a link stays silent in a window in which the device is heard.
         self.silence = []
         for margin in margins:
@@ -70,9 +78,9 @@ class Grid:
 
     def patches(self, links: "list[int]", box: "Box") -> "Array":
         """The expected levels within a box, with a row for each link."""
-        rows, columns = slice(box[0], box[1]), slice(box[2], box[3])
-        stacked = np.concatenate(tuple([self.level_dbm[index][rows, columns] for index in links]))
-        return stacked.reshape((len(links), (box[1] - box[0]) * (box[3] - box[2])))
+        top, bottom, left, right = box
+        stacked = np.concatenate(tuple([self.level_dbm[index][top:bottom, left:right] for index in links]))
+        return stacked.reshape((len(links), (bottom - top) * (right - left)))
 
     def _shaped(self, values: "Array") -> "Array":
         return np.array(values, dtype=SMALL_FLOAT).reshape((self.rows, self.columns))

@@ -11,64 +11,100 @@ from radiofix.core.arrays import SMALL_FLOAT, np, total
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import TypeAlias
+
     from radiofix.core.arrays import Array
     from radiofix.core.link_model import LinkModel
 
+    # Per link: the level, its past level and that one's weight w, and the variances of shadowing and fading.
+    Observed: TypeAlias = list[tuple[float, float, float, float, float]]
+
 # Student's t, so that one wild level cannot veto the right cell.
-FREEDOM = 7.0
+FREEDOM = 10.0
 # What `weigh` gives a link whose level is just as expected.
 PERFECT_FIT = -(FREEDOM + 1) / 2 * math.log(FREEDOM)
-# The share of fading that the readings of one window have in common.
+# The share of the error's variance that the distribution's scale takes.
+_SCALE = 0.75
+# Part of what a survey saw as fading stays while a device is still, and part is common to one window.
+_STANDING_FADING = 0.2
 _SHARED_FADING = 0.2
-# The likeness of two windows' shadowing: for a still device, as the room changes; for a walker, as it goes.
-STILL_S = 300.0
-WALKING_S = 4.0
-# The share of the error's variance that the t distribution's scale takes.
-SCALE = 0.9
+# How long shadowing holds: for a still device, as the room changes; for a walker, as it goes.
+_STILL_S = 300.0
+_WALKING_S = 4.0
+# Levels that change less than this share of a walker's, over this many of them, are a still device's.
+RESTLESS = 0.28
+_LEVELS_REMEMBERED = 8
+# A level counts as no further from its link's past than this many standard deviations.
+GLITCH = 3.0
 
 
 class LevelHistory:
     """One device's recent level on each link, with how much of it still holds."""
 
-    __slots__ = ("change", "links")
+    __slots__ = ("change", "links", "restlessness")
 
     def __init__(self) -> None:
         # −log of the likeness of now to the track's start.
         self.change = 0.0
+        # How much the levels have lately changed, as a share of what a walker's would.
+        self.restlessness = 0.5
         # Link -> (mean level, the share of the shadowing that it has caught, `change` at the time).
         self.links: "dict[int, tuple[float, float, float]]" = {}
 
 
 class LevelEvidence:
     def __init__(self, model: "LinkModel") -> None:
-        self._shadowing = model.shadowing_db**2
-        self._fading = model.fading_db**2
-        self._lasting = model.lasting_share
-        self._walking_likeness = model.walking_likeness
+        self._shadowing = model.shadowing_db**2 + _STANDING_FADING * model.fading_db**2
+        self._fading = (1 - _STANDING_FADING) * model.fading_db**2
+        self._lasting = model.lasting_share * model.shadowing_db**2 / self._shadowing
+        self._walking_likeness = model.walking_likeness * model.shadowing_db**2 / self._shadowing
         self._skew = model.skew
 
-    def likeness(self, elapsed_s: float) -> "tuple[float, float]":
-        """The correlation of shadowing over this time, for a still and for a walking device."""
-        still = 0.99 * math.exp(-elapsed_s / STILL_S)
-        walking = self._walking_likeness * math.exp(-elapsed_s / WALKING_S)
-        return still, walking + self._lasting * (still - walking)
+    def likeness(self, elapsed_s: float, steadiness: float) -> float:
+        """The correlation of shadowing over this time.
+
+        All gaits share one figure. With one each, a slow walker's small changes would pass for standing
+        still, and its fix would stay behind.
+        """
+        still = 0.99 * math.exp(-elapsed_s / _STILL_S)
+        walking = self._walking_likeness * math.exp(-elapsed_s / _WALKING_S)
+        return still - (still - walking) * (1 - self._lasting) * (1 - steadiness)
+
+    def frozen(self, history: LevelHistory, levels: "list[tuple[int, float, int]]") -> float:
+        """From 0 to 1, how plainly the levels are too constant for a device that moves at all."""
+        squares, count = 0.0, 0
+        for index, level, readings in levels:
+            if index in history.links:
+                fading = self._fading * (_SHARED_FADING + (1 - _SHARED_FADING) / readings)
+                walking = fading + self._shadowing * (1 - self._lasting) * (1 - self._walking_likeness)
+                squares += min((level - history.links[index][0]) ** 2 / walking, 1.0)
+                count += 1
+        if count:
+            history.restlessness += (
+                (squares / count - history.restlessness) * count / (count + _LEVELS_REMEMBERED)
+            )
+        return min(max((RESTLESS - history.restlessness) / (RESTLESS * 0.4), 0.0), 1.0)
 
     def observe(
-        self, history: LevelHistory, levels: "list[tuple[int, float, int]]"
-    ) -> "list[tuple[float, ...]]":
-        """For each link index, level and count: the level and its fading, and the past level and its worth."""
+        self, history: LevelHistory, levels: "list[tuple[int, float, int]]", alike: float
+    ) -> "Observed":
+        """For each link index, level and count, what its past predicts."""
         observed = []
         for index, level, count in levels:
+            past_level, caught, change = history.links.get(index, (0.0, 0.0, 0.0))
+            correlation = alike * math.exp(change - history.change)
+            w = correlation * caught
             fading = self._fading * (_SHARED_FADING + (1 - _SHARED_FADING) / count)
-            past = history.links.get(index)
-            if past is None:
-                observed.append((level, fading, 0.0, 0.0, 0.0))
-            else:
-                observed.append((level, fading, past[0], past[1], math.exp(past[2] - history.change)))
+            shadowing = self._shadowing * (1 - correlation * w)
+            if w > 0.3:
+                # A glitch would spoil the gain and the link's past, which no heavy tail protects.
+                widest_db = GLITCH * math.sqrt(shadowing + fading)
+                level = min(max(level, past_level - widest_db), past_level + widest_db)
+            observed.append((level, past_level, w, shadowing, fading))
         return observed
 
     def weigh(
-        self, expected: "Array", observed: "list[tuple[float, ...]]", gain_variance: float, alike: float
+        self, expected: "Array", observed: "Observed", gain_variance: float
     ) -> "tuple[Array, float, Array, float]":
         """The log-likelihood of each column of `expected` (links × cells), as an array plus a constant.
 
@@ -76,14 +112,12 @@ class LevelEvidence:
         """
         targets, scales, pulls = [], [], []
         precision, constant = 1 / gain_variance, 0.0
-        for level, fading, past_level, caught, aged in observed:
+        for level, past_level, w, shadowing, fading in observed:
             # level = μ + w (past − μ) + noise, so (level − w past) / (1 − w) measures μ itself.
-            w = alike * aged * caught
-            variance = self._shadowing * (1 - alike * aged * w) + fading
-            sigma = math.sqrt(variance * SCALE)
+            sigma = math.sqrt((shadowing + fading) * _SCALE)
             targets.append((level - w * past_level) / (1 - w))
             scales.append((1 - w) / sigma)
-            pulls.append((1 - w) ** 2 / variance)
+            pulls.append((1 - w) ** 2 / (shadowing + fading))
             precision += pulls[-1]
             constant -= math.log(sigma)
         count = len(observed)
@@ -108,15 +142,16 @@ class LevelEvidence:
         self,
         history: LevelHistory,
         levels: "list[tuple[int, float, int]]",
-        observed: "list[tuple[float, ...]]",
+        observed: "Observed",
         alike: float,
     ) -> None:
         history.change -= math.log(max(alike, 1e-6))
-        for (index, _, _), (level, fading, past_level, caught, aged) in zip(levels, observed):
+        for (index, _, _), (level, past_level, w, shadowing, fading) in zip(levels, observed):
             # A Kalman update of the link's shadowing, kept in terms of levels so that it holds for any cell.
-            w = alike * aged * caught
-            unknown = self._shadowing * (1 - alike * aged * w)
-            gain = unknown / (unknown + fading)
+            gain = shadowing / (shadowing + fading)
             caught = w + gain * (1 - w)
-            mean = (w * (1 - gain) * past_level + gain * level) / caught
-            history.links[index] = (mean, caught, history.change)
+            history.links[index] = (
+                (w * (1 - gain) * past_level + gain * level) / caught,
+                caught,
+                history.change,
+            )

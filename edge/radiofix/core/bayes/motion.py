@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from radiofix.core.bayes.grid import Box, Grid
 
 # Velocity is an Ornstein-Uhlenbeck process, which lasts this long.
-HEADING_S = 7.0
+HEADING_S = 6.0
 _REACH_SIGMAS = 3.0
 # Keeps 32-bit products clear of denormal numbers, which are slow.
 _LOWEST_EXPONENT = -20.0
@@ -106,7 +106,7 @@ class Spreader:
         move: "tuple[float, float, float]",
         share: float,
     ) -> "tuple[Array, Array]":
-        """The mass after the move, summing to `share`; and the same weighted by what it `carried` from each cell.
+        """The mass after the move, summing to `share`; and the same weighted by what it `carried` along.
 
         Paths that would leave the floor are dropped, not turned back, since the device is known to be on it.
         """

@@ -1,8 +1,8 @@
 """What it says of each cell that the silent links were weaker than the weakest one heard.
 
-A noisy channel or a soft device raises the level that a node needs, by an amount that no survey knows. It lies
-below every level that was heard, though. Where links miss bursts by chance instead, silence says nothing of
-the kind, so the tracker keeps score of which account fits this site.
+A noisy channel or a soft device raises the level that a node needs, by an amount that no survey knows. It
+lies below every level that was heard, though. Where links miss bursts by chance instead, silence says nothing
+of the kind, so the tracker keeps score of which account fits this site.
 """
 
 import math
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from radiofix.core.bayes.grid import Box, Grid
 
 # The chance that a link which is strong enough is heard.
-RELIABILITY = 0.85
+RELIABILITY = 0.92
 _MEMORY = 0.98
 _MOST_LINKS = 12
 
@@ -39,14 +39,14 @@ class RankEvidence:
     def weigh(
         self, silent: "list[int]", box: "Box", weakest_dbm: "Array", gain_variance: float, weight: float
     ) -> "tuple[Array, Array]":
-        """Each cell's log-likelihood and change of gain. `weakest_dbm` is, per cell, less the device's gain."""
+        """Each cell's log-likelihood and change of gain. `weakest_dbm` is net of each cell's gain."""
         odds = self._grid.patches(silent, box)
         odds -= weakest_dbm
         odds = np.exp(np.minimum(odds * (1 / self._edge_db), 20.0))
         # P(silent) = 1 − q · P(above the weakest)
         kept, whole = odds * (1 - RELIABILITY) + 1.0, odds + 1.0
         log_likelihood = total(np.log(kept / whole), axis=0) * weight
-        # Silence also speaks of a softer device, which offsets hearing only the luckiest links. One Newton step.
+        # Silence also means a softer device, which offsets hearing only the luckiest links. One Newton step.
         slope = total((whole - kept) / (whole * kept), axis=0) * (weight / self._edge_db)
         softer_db = slope / (slope * (0.5 / self._edge_db) + 1 / gain_variance)
         return log_likelihood + slope * softer_db * 0.5, -softer_db

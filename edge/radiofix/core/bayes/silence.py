@@ -33,10 +33,10 @@ class SilenceEvidence:
         strength = WEIGHT * news * math.log(1 - 0.9 * reliability) / math.log(0.1)
         if strength < 0.01 or len(heard) + len(self._dead) >= len(self._misses):
             return None
-        rows, columns = slice(box[0], box[1]), slice(box[2], box[3])
-        silent = self._all_silent[rows, columns]
+        top, bottom, left, right = box
+        silent = self._all_silent[top:bottom, left:right]
         for index in heard:
-            silent = silent - self._grid.silence[index][rows, columns]
+            silent = silent - self._grid.silence[index][top:bottom, left:right]
         return silent.flatten() * strength
 
     def silent(self, heard: "list[int]") -> "list[int]":
