@@ -30,6 +30,7 @@ MAX_LINE_BYTES = 1 << 25
 MAX_BODY_BYTES = 1 << 27
 # Left free for the service while a database's copy is on the card.
 SPARE_BYTES = 1 << 26
+INSTALL_S = 3600.0
 DATABASE_MARK = b"SQLite format 3\0"
 
 
@@ -212,7 +213,10 @@ def apply(request: Message, body: bytes) -> Message:
     (HOME / "pending").symlink_to(HOME / "releases" / request["release"])
     restart = ["systemctl", "restart", "--no-block", "radiofix-install.service"]
     subprocess.run(restart, check=True, capture_output=True)
+    deadline = time.monotonic() + INSTALL_S
     while not (outcome := json_of(HOME / "outcome.json")):
+        if time.monotonic() > deadline:
+            raise OSError("the install has not ended; see `journalctl -u radiofix-install` on the device")
         time.sleep(0.2)
     return outcome
 

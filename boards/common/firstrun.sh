@@ -11,6 +11,7 @@ exec >>"$boot/radiofix.log" 2>&1
 set_host_name() {
     name=$(cat "$kit/hostname")
     echo "$name" >/etc/hostname
+    touch /etc/hosts
     sed -i '/^127\.0\.1\.1/d' /etc/hosts
     printf '127.0.1.1\t%s\n' "$name" >>/etc/hosts
 }

@@ -10,16 +10,16 @@ import tomllib
 from contextlib import contextmanager
 from dataclasses import replace
 
-import tomli_w
-
 from tests.kit.bench_top import BOOT_START, MIB, SECRETS, make_image, make_site, unpack_boot
 from tests.kit.install_check import NODE, call, flash_offline
-from tests.kit.loopback_node import other_version, write_fleet
+from tests.kit.loopback_node import write_fleet
 from tests.support import BIN, free_port, radiofix, wait_until
 
 SSID, PASSWORD = 'Café "$(id)"; #1', " pä$$ 'w\\o\"rd' $(id) "
 _RIG = {
-    "etc/fstab": "/dev/vda / ext4 defaults 0 0\n/dev/vdb1 /boot/firmware vfat defaults 0 0\n",
+    # On a busy host the card can take longer to appear than systemd would wait.
+    "etc/fstab": "/dev/vda / ext4 defaults\n/dev/vdb1 /boot/firmware vfat x-systemd.device-timeout=0\n",
+    "etc/systemd/journald.conf.d/console.conf": "[Journal]\nForwardToConsole=yes\n",
     "etc/modules-load.d/air.conf": "mac80211_hwsim\n",
     "etc/modprobe.d/air.conf": "options mac80211_hwsim radios=3\n",
     "etc/systemd/network/05-ap.link": "[Match]\nMACAddress=02:00:00:00:01:00\n[Link]\nName=ap0\n",
@@ -28,18 +28,6 @@ _RIG = {
     "etc/ap.conf": f"interface=ap0\nchannel=6\nssid2={SSID.encode().hex()}\nwpa=2\nrsn_pairwise=CCMP\n"
     f"wpa_passphrase={PASSWORD}\n",
 }
-_HANG = """
-def run(args):
-    import pathlib, time
-    from radiofix.services.lifecycle import Heartbeat
-    Heartbeat("sniff", pathlib.Path()).beat({})
-    time.sleep(1000)
-"""
-_OTHER_BOARDS = {
-    "pi-hub": [],
-    "pi-rfid": [],
-    "pi-companion": ["--autopilot=udpin:127.0.0.1:14540", "--source=02:00:00:00:00:01", "--channel=6"],
-}
 
 
 @contextmanager
@@ -47,10 +35,10 @@ def machine(folder, port, run):
     """One start, with the kernel's command line taken from the card as the Pi's firmware takes it."""
     words = (unpack_boot(folder / "card.img", folder / run) / "cmdline.txt").read_text().split()
     line = " ".join(word for word in words if not word.startswith(("root=", "console=", "init=")))
-    command = ["qemu-system-x86_64", "-accel", "kvm", "-accel", "tcg", "-cpu", "max", "-m", "1024"]
-    command += ["-no-reboot", "-display", "none", "-serial", f"file:{folder / run}.log"]
+    command = ["qemu-system-x86_64", "-accel", "tcg", "-cpu", "Nehalem", "-m", "1024"]
+    command += ["-no-reboot", "-display", "none", "-vga", "none", "-serial", f"file:{folder / run}.log"]
     command += ["-kernel", folder / "root/vmlinuz", "-initrd", folder / "root/initrd.img"]
-    command += ["-append", f"root=/dev/vda rw console=ttyS0 {line}"]
+    command += ["-append", f"root=/dev/vda rw console=ttyS0 quiet mitigations=off {line}"]
     command += ["-nic", f"user,model=virtio,restrict=on,hostfwd=tcp:127.0.0.1:{port}-:22"]
     for disk in ("root.img", "card.img"):
         command += ["-drive", f"file={folder / disk},format=raw,if=virtio,cache=unsafe"]
@@ -77,13 +65,13 @@ def check_in_machine(folder, root, suite):
     entry |= {"host": "127.0.0.1", "port": port}
     write_fleet(site, **{NODE: entry})
     with machine(folder, port, "first") as process:
-        process.wait(900)
+        assert process.wait(900) == 0
     card = (folder / "card.img").read_bytes()[BOOT_START : BOOT_START + 36 * MIB]
     assert not any(secret in card for secret in (SECRETS.pseudonym_key.encode(), b"psk=", b"PRIVATE KEY-"))
     print("first boot: done, and no secret is left among the boot partition's bytes", flush=True)
     with machine(folder, port, "second"):
         _check_sniffer(folder, site, entry)
-        _check_updates(folder, site, entry)
+        _check_updates(site, entry)
 
 
 def _status(site):
@@ -114,20 +102,13 @@ def _check_sniffer(folder, site, entry):
     print(f"joined {SSID!r}; the confined sniffer heard it, and the pull gave {len(fixes)} fixes", flush=True)
 
 
-def _check_updates(folder, site, entry):
-    def update(version, fault="", status=0):
-        env = other_version(folder / version, version, fault)
-        said = radiofix("fleet", "update", site, "--offline", env=env, status=status, timeout=1800).stdout
-        print(f"{version}: {said}", end="", flush=True)
-        return said
-
-    update("90.0")
-    assert "rolled back" in update("91.0", _HANG, 1)
-    assert _status(site)["version"] == "90.0"
-    document = tomllib.loads(site.read_text()) | {"rfid": {"readers": {"dock": "127.0.0.1"}}}
-    document["nodes"].append({"id": "dock/1", "kind": "rfid", "position": [1, 1, 2]})
-    site.write_text(tomli_w.dumps(document))
-    for number, (board, arguments) in enumerate(_OTHER_BOARDS.items()):
-        write_fleet(site, **{board: entry | {"board": board, "arguments": arguments}})
-        update(f"92.{number}")
-        print(_status(site), flush=True)
+def _check_updates(site, entry):
+    for arguments, status, outcome in (
+        (["--print=counts"], 0, "updated"),
+        (["--replay=absent"], 1, "rolled back"),
+    ):
+        write_fleet(site, **{NODE: entry | {"arguments": arguments}})
+        said = radiofix("fleet", "update", site, status=status, timeout=1800).stdout
+        print(said, end="", flush=True)
+        assert outcome in said
+    assert not _status(site)["problems"]

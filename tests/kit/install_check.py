@@ -65,7 +65,10 @@ def inside(root, *command):
 
 def check_in_chroot(folder, root, suite, arch):
     boot = flash_offline(make_site(folder, [NODE]), root, suite, arch)
-    inside(root, "sh", "/boot/firmware/firstrun.sh")
+    try:
+        inside(root, "sh", "/boot/firmware/firstrun.sh")
+    finally:
+        print((boot / "radiofix.log").read_text(), end="", flush=True)
     assert not any(SECRETS.pseudonym_key.encode() in content for content in files_in(boot).values())
     inside(root, "python3", "/opt/radiofix/pending/install.py")
     # No systemd runs in a chroot, so the install gets as far as starting the service, and no farther.

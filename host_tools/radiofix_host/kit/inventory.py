@@ -45,7 +45,7 @@ class Device:
             raise ValueError(f"host is {self.host!r}, which is not a host's name or address")
         if self.user and not re.fullmatch(r"\w[\w.-]*", self.user):
             raise ValueError(f"user is {self.user!r}, which is not an account's name")
-        if self.host_key and not re.fullmatch(r"[\w@.-]+ [\w+/=]+( .*)?", self.host_key):
+        if self.host_key and not re.fullmatch(r"[a-z0-9@.-]+ AAAA[A-Za-z0-9+/=]+( .*)?", self.host_key):
             raise ValueError("host_key must be a public key, as in `ssh-ed25519 AAAA...`")
 
 

@@ -6,6 +6,7 @@ import threading
 from radiofix.errors import RadiofixError
 from radiofix.formats.secrets import Secrets
 from radiofix.formats.site import Site
+from radiofix_boards.common.agent import INSTALL_S
 from radiofix_host.kit.health import ask_status, clock_error_s
 from radiofix_host.kit.inventory import Device
 from radiofix_host.kit.profiles import load_profile
@@ -16,7 +17,6 @@ from radiofix_host.kit.ssh import ConnectionLost, connect
 log = logging.getLogger(__name__)
 
 FILE_S = 600.0
-INSTALL_S = 3600.0
 # One download serves every device of a kind.
 _downloading = threading.Lock()
 
@@ -40,7 +40,7 @@ def update_device(site: Site, secrets: Secrets | None, name: str, device: Device
             raise RadiofixError(f"not updated, and running as before: {error}") from None
         log.info("%s: installing, then on trial for %g s", name, site.fleet.trial_s)
         try:
-            outcome = session.ask("apply", within_s=INSTALL_S, release=release.id)
+            outcome = session.ask("apply", within_s=INSTALL_S + 60, release=release.id)
         except ConnectionLost as error:
             raise RadiofixError(f"{error}; it finishes or rolls back alone: see `fleet status`") from None
     if outcome["outcome"] != "installed":
