@@ -1,17 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The demo needs the product alone. The checks need the developers' tools too.
+PRODUCT := .venv/.product
 READY := .venv/.ready
 
 .PHONY: help demo test lint bench sitl install-check
 help: ## List these targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 16
 
-$(READY): pyproject.toml
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "radiofix needs Python 3.11 or later: try make PYTHON=python3.13")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[dev]'
+
+$(PRODUCT): pyproject.toml | $(BIN)/pip
+	@echo "Installing radiofix into .venv, which takes a minute or two the first time."
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[all]'
 	@touch $@
 
-demo: $(READY) ## Simulate, calibrate and track a building, then run it live
+$(READY): pyproject.toml | $(BIN)/pip
+	@echo "Installing radiofix and its test tools into .venv, which takes a minute or two the first time."
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $(PRODUCT) $@
+
+demo: $(PRODUCT) ## Simulate, calibrate and track a building, then run it live
 	$(BIN)/radiofix demo $(ARGS)
 
 test: $(READY) ## Run the tests (ARGS="-k pcap" picks some)

@@ -6,7 +6,7 @@ from radiofix.dispatch import Command, Group, dispatch
 
 COMMANDS = Group(
     "The programs that run on a radiofix device.",
-    "radiofix-edge sniff site.toml --help",
+    "radiofix-edge sniff site.toml --node n1 --interface wlan1",
     {
         "sniff": Command("radiofix.commands.sniff", "listen for WiFi probe requests", "wifi"),
         "rfid": Command("radiofix.commands.rfid", "locate tags with LLRP readers", "rfid"),

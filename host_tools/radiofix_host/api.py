@@ -1,0 +1,138 @@
+"""The public Python interface, as docs/api.md describes it. Every other module is internal."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from radiofix.core.counter import Count
+from radiofix.core.geometry import Floor, Node
+from radiofix.core.link_model import LinkModel, Tunable
+from radiofix.errors import InputError, RadiofixError
+from radiofix.formats import fixes as fix_files
+from radiofix.formats import readings as reading_files
+from radiofix.formats.fixes import Position
+from radiofix.formats.model import Model, load_model, save_model
+from radiofix.formats.readings import Reading
+from radiofix.formats.site import KINDS, Site, load_site
+from radiofix.formats.table import Problems
+from radiofix.formats.text import StrPath
+from radiofix.options import TRACKERS
+from radiofix.services import calibration
+from radiofix.services.calibration import Calibration
+from radiofix.services.counting import count_windows
+from radiofix.services.inputs import Inputs
+from radiofix.services.replay import windows_of
+from radiofix.services.tracking import SiteTracker
+from radiofix_host.planning.plan import make_plan
+from radiofix_host.scoring import Score, score_fixes
+
+__all__ = [
+    "Calibration",
+    "Count",
+    "InputError",
+    "LinkModel",
+    "Model",
+    "Position",
+    "RadiofixError",
+    "Reading",
+    "Score",
+    "Site",
+    "Tunable",
+    "calibrate",
+    "count",
+    "load_model",
+    "load_site",
+    "plan",
+    "read_positions",
+    "read_readings",
+    "read_survey",
+    "save_model",
+    "score",
+    "track",
+    "with_radio",
+]
+
+
+def read_readings(site: Site, *inputs: StrPath, secrets: StrPath | None = None) -> Iterator[Reading]:
+    """Readings files, captures, databases and folders of them, as one stream in order of time."""
+    problems = Problems()
+    yield from Inputs(site, inputs, problems, secrets)
+    problems.warn()
+
+
+def read_survey(path: StrPath) -> Iterator[tuple[Reading, float, float]]:
+    """Each reading of a survey, with the x and y where its device was."""
+    problems = Problems()
+    yield from reading_files.read_survey(path, problems)
+    problems.warn()
+
+
+def read_positions(path: StrPath) -> Iterator[Position]:
+    """The rows of a fixes file or of a position truth file."""
+    problems = Problems()
+    yield from fix_files.read_positions(path, problems)
+    problems.warn()
+
+
+def calibrate(site: Site, survey: Iterable[tuple[Reading, float, float]]) -> Calibration:
+    """Fits every radio that the survey covers."""
+    problems = Problems()
+    result = calibration.calibrate(site, survey, problems)
+    problems.warn()
+    return result
+
+
+def track(
+    site: Site, readings: Iterable[Reading], model: Model | None = None, *, tracker: str = "bayes"
+) -> Iterator[Position]:
+    """A fix for each window in which a device is heard, as `radiofix track` writes it."""
+    _check_choice("tracker", tracker, TRACKERS)
+    problems, window_s = Problems(), site.tracking.window_s
+    site_tracker = SiteTracker(site, model, tracker)
+    for window in windows_of(readings, window_s, problems):
+        for fix in site_tracker.update(window):
+            yield fix_files.stamp(fix, window_s)
+    problems.note("levels skipped whose node, tx or sector the site lacks", "", site_tracker.unknown_links)
+    problems.warn()
+
+
+def count(
+    site: Site, readings: Iterable[Reading], model: Model | None = None, *, every_s: int = 300
+) -> Iterator[Count]:
+    """The people in each zone and period, as `radiofix count` writes them."""
+    if every_s not in range(1, 86401):
+        raise InputError(f"every_s is {every_s!r}, and must be a whole number from 1 to 86400")
+    problems = Problems()
+    yield from count_windows(site, model, windows_of(readings, site.tracking.window_s, problems), every_s)
+    problems.warn()
+
+
+def score(site: Site, fixes: Iterable[Position], truth: Iterable[Position]) -> Score:
+    """Compares each true position with its device's latest fix at or before it."""
+    return score_fixes(site.floor, fixes, truth)
+
+
+def plan(
+    site: Site, model: Model | None = None, *, kind: str = "wifi", unknown_power: bool = False
+) -> dict[str, Any]:
+    """What `radiofix plan --json` prints, with infinity in place of null."""
+    _check_choice("kind", kind, KINDS)
+    return make_plan(site, kind, model, unknown_power).as_json()
+
+
+def with_radio(site: Site, radio: Callable[..., LinkModel], *, kind: str = "wifi") -> Site:
+    """A copy of the site whose nodes of that kind follow `radio(floor, nodes, **tunables)`."""
+    _check_choice("kind", kind, KINDS)
+    settings = getattr(site, kind)
+
+    def link_model(_: object, floor: Floor, nodes: list[Node], folder: Path, **fitted: float) -> LinkModel:
+        return radio(floor, nodes, **fitted)
+
+    own = type("OwnRadio", (type(settings),), {"link_model": link_model})
+    return replace(site, **{kind: own(**vars(settings))})
+
+
+def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}, and must be one of {', '.join(choices)}")

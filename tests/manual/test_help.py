@@ -1,0 +1,61 @@
+"""Every `--help` is quick and has an example, and every command that the manual shows would parse."""
+
+import argparse
+import importlib
+import os
+import re
+import shlex
+
+import pytest
+
+from radiofix import cli as edge_cli
+from radiofix.dispatch import EXTRA_OF_LIBRARY, Group
+from radiofix_host import cli as host_cli
+from tests.manual.pages import PAGES, text_of
+from tests.support import ROOT, run
+
+PROGRAMS = Group("", "", {"radiofix": host_cli.COMMANDS, "radiofix-edge": edge_cli.COMMANDS})
+HEAVY = {*EXTRA_OF_LIBRARY, "numpy"}
+_SHELL = ("|", "&", "&&", ">")
+_COMMAND_LINE = re.compile(r"^ *(radiofix(?:-edge)? (?:.*\\\n)*.*)", re.MULTILINE)
+
+
+def names_under(group, *words):
+    for word, entry in group.commands.items():
+        yield " ".join((*words, word))
+        if isinstance(entry, Group):
+            yield from names_under(entry, *words, word)
+
+
+def command_lines(text):
+    """Those that are to be typed. A synopsis, with its brackets, is not."""
+    for line in _COMMAND_LINE.findall(text):
+        words = shlex.split(line.replace("\\\n", " ").replace("'s ", " "), comments=True)
+        if words[1] in PROGRAMS.commands[words[0]].commands and "[" not in line:
+            yield words[: min((words.index(end) for end in _SHELL if end in words), default=len(words))]
+
+
+def parse(words):
+    entry = PROGRAMS
+    while isinstance(entry, Group):
+        entry, words = entry.commands[words[0]], words[1:]
+    parser = argparse.ArgumentParser(allow_abbrev=False, add_help=False)
+    importlib.import_module(entry.module).add_arguments(parser)
+    parser.parse_intermixed_args(words)
+
+
+@pytest.mark.parametrize("name", list(names_under(PROGRAMS)))
+def test_help_has_an_example_that_parses_and_imports_no_heavy_library(name):
+    done = run(*name.split(), "--help", env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
+    assert "radiofix" in imported and not imported & HEAVY
+    examples = list(command_lines(re.split(r"Examples?:\n", done.stdout)[1]))
+    assert any(" ".join(words).startswith(name) for words in examples)
+    for words in examples:
+        parse(words)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_commands_on_a_page_parse(page):
+    for words in command_lines(text_of(page)):
+        parse(words)
