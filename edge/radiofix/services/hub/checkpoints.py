@@ -1,56 +1,103 @@
 """Pipelines saved on disk, from which history is replayed after late data or a restart.
 
-They are a cache. One that other code or settings made, or that is damaged, is deleted unread.
+They are a cache, and a pickle can run code. So each is sealed with a key made of this computer's id, the
+site's secret, the program's source and the settings. One with another seal is deleted unread, and one with
+the right seal may still name nothing but the pipeline's own classes.
 """
 
 import hashlib
+import hmac
 import logging
 import pickle
+import re
+import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
 
 import radiofix
 from radiofix.errors import InputError
 from radiofix.formats.output import open_output
+from radiofix.formats.secrets import Secrets
 from radiofix.services.hub.pipeline import Pipeline, Setup
+from radiofix.services.tracking import SiteTracker
 
 log = logging.getLogger(__name__)
 
 MAX_CHECKPOINTS = 16
+_MACHINE_ID = Path("/etc/machine-id")
+_SEAL_BYTES = 32
+# The core does no I/O, so its classes are harmless. numpy 2 calls its package `_core`.
+_CORE_CLASS = re.compile(r"radiofix\.core(\.\w+)+:\w+")
+_OTHER_PART = re.compile(
+    r"collections:(OrderedDict|deque)|numpy:(dtype|ndarray)"
+    r"|numpy\._?core\.(numeric:_frombuffer|multiarray:(_reconstruct|scalar))"
+    rf"|{Pipeline.__module__}:Pipeline|{SiteTracker.__module__}:SiteTracker"
+)
 
 
-def _fingerprint(setup: Setup) -> bytes:
+def _sealing_key(setup: Setup, secrets: Secrets) -> bytes:
     site, floor = setup.site, setup.site.floor
     layout = [floor.bounds, floor.device_height, floor.walls, floor.wall_loss_db]
     layout += [vars(each) for each in (*site.nodes, *floor.zones)]
     settings = [site.wifi, site.rfid, site.mmwave, site.tracking, site.count, site.hub.every_s]
-    digest = hashlib.sha256(repr([radiofix.__version__, layout, settings, setup.model.people]).encode())
-    for source in sorted((Path(radiofix.__file__).parent / "core").rglob("*.py")):
+    made_of = [secrets.pseudonym_key, sys.version, np.__version__, layout, settings, setup.model.people]
+    digest = hashlib.sha256(repr(made_of).encode())
+    with suppress(OSError):
+        digest.update(_MACHINE_ID.read_bytes())
+    for source in sorted(Path(radiofix.__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
-    return b"radiofix checkpoint 1 " + digest.hexdigest().encode() + b"\n"
+    return digest.digest()
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        if _OTHER_PART.fullmatch(f"{module}:{name}"):
+            return super().find_class(module, name)
+        if _CORE_CLASS.fullmatch(f"{module}:{name}"):
+            found = super().find_class(module, name)
+            if isinstance(found, type) and found.__module__ == module:
+                return found
+        raise pickle.UnpicklingError(f"{module}.{name} is no part of a pipeline")
+
+
+class _Sealing:
+    """Seals what passes through it, so that a large checkpoint is never held whole."""
+
+    def __init__(self, stream: IO[bytes], seal: hmac.HMAC) -> None:
+        self._stream, self._seal = stream, seal
+
+    def write(self, data: Any) -> None:
+        piece = pickle.PickleBuffer(data).raw()  # An array comes as it lies in memory, in any order.
+        self._seal.update(piece)
+        self._stream.write(piece)
 
 
 class Checkpoints:
-    def __init__(self, folder: Path, setup: Setup, max_bytes: int) -> None:
+    def __init__(self, folder: Path, setup: Setup, secrets: Secrets, max_bytes: int) -> None:
         folder.mkdir(mode=0o700, exist_ok=True)
         self.last_bytes = 0
         self._folder = folder
-        self._header = _fingerprint(setup)
+        self._key = _sealing_key(setup, secrets)
         self._max_bytes = max_bytes
         self.ticks: list[int] = []
-        for file in folder.iterdir():
-            if file.name.isdecimal():
+        for file in filter(Path.is_file, folder.iterdir()):
+            if re.fullmatch("0|[1-9][0-9]*", file.name):
                 self.ticks.append(int(file.name))
-            elif file.is_file():
+            else:
                 file.unlink()  # Half written when the power went.
         self.ticks.sort()
 
     def save(self, pipeline: Pipeline) -> None:
-        path = self._folder / str(pipeline.tick)
+        path, seal = self._folder / str(pipeline.tick), self._new_seal(pipeline.tick)
         try:
             with open_output(path, binary=True, mode=0o600) as stream:
-                stream.write(self._header)
-                pickle.dump(pipeline, stream, pickle.HIGHEST_PROTOCOL)
+                stream.write(bytes(_SEAL_BYTES))
+                pickle.dump(pipeline, _Sealing(stream, seal), pickle.HIGHEST_PROTOCOL)
+                stream.seek(0)
+                stream.write(seal.digest())
         except (OSError, InputError) as error:
             log.debug("no checkpoint written: %s", error)
             return
@@ -62,12 +109,25 @@ class Checkpoints:
     def load(self, latest_tick: int) -> Pipeline | None:
         """The newest pipeline that has not passed `latest_tick`."""
         for tick in reversed([tick for tick in self.ticks if tick <= latest_tick]):
-            # A damaged pickle can raise nearly anything.
-            with suppress(Exception), open(self._folder / str(tick), "rb") as stream:
-                if stream.readline(len(self._header)) == self._header:
-                    return pickle.load(stream)
-            self._remove(tick)
+            try:
+                return self._read(tick)
+            except Exception as error:  # Whatever is wrong with a cache, the hub can do without it.
+                log.debug("checkpoint %d is void: %s", tick, error)
+                self._remove(tick)
         return None
+
+    def _read(self, tick: int) -> Pipeline:
+        with open(self._folder / str(tick), "rb") as stream:
+            given, seal = stream.read(_SEAL_BYTES), self._new_seal(tick)
+            while block := stream.read(1 << 18):
+                seal.update(block)
+            if not hmac.compare_digest(given, seal.digest()):
+                raise pickle.UnpicklingError("its seal is not this hub's")
+            stream.seek(_SEAL_BYTES)
+            return _Unpickler(stream).load()
+
+    def _new_seal(self, tick: int) -> hmac.HMAC:
+        return hmac.new(self._key, b"%d\n" % tick, "sha256")
 
     def keep_only(self, first_tick: float, last_tick: float) -> None:
         for tick in [tick for tick in self.ticks if not first_tick <= tick <= last_tick]:

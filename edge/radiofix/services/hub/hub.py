@@ -46,7 +46,7 @@ class Hub:
         max_bytes = int(site.hub.database_mb * 1e6)
         self.store = Store(state / DATABASE_NAME, max_bytes, site.hub.keep_days * 86400)
         self.intake = Intake(site, self.store, clock)
-        checkpoints = Checkpoints(state / "hub-checkpoints", setup, max_bytes // 10)
+        checkpoints = Checkpoints(state / "hub-checkpoints", setup, secrets, max_bytes // 10)
         self.history = History(setup, self.store, checkpoints, setup.tick_at(clock.now_ms()), clock.monotonic)
         self._enrolled = set(secrets.enrolled)
         self._shown: dict[str, tuple[str, Position]] = {}
