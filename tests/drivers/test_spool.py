@@ -120,3 +120,32 @@ def test_a_spool_reads_as_readings_unless_it_is_not_ours(tmp_path, change, messa
         database.execute(change)
     with pytest.raises(InputError, match=message):
         list(read_stored_readings(path, problems))
+
+
+@pytest.mark.parametrize(
+    "damage", ["heard = '[[\"d\",0'", "heard = CAST(x'ff' AS TEXT)", "heard = '[[1]]'", "seq = -1"]
+)
+def test_a_damaged_window_does_not_block_those_behind_it(tmp_path, damage):
+    fill(spool := Spool(tmp_path / "spool.db", "n1", 10**7, 86400), range(4))
+    with closing(sqlite3.connect(tmp_path / "spool.db")) as database, database:
+        database.execute(f"UPDATE windows SET {damage} WHERE seq = 0")
+    assert spool.oldest(10**6, 1) == ([], 1, False)
+    assert kept(spool) == [1, 2, 3]
+    assert spool.dropped == 1
+
+
+def test_a_spool_that_was_set_aside_expires(tmp_path):
+    (tmp_path / "spool.db").write_bytes(os.urandom(5000))
+    spool = Spool(tmp_path / "spool.db", "n1", 10**7, 3600)
+    os.utime(tmp_path / "spool.db.damaged", (0, time.time() - 3700))
+    fill(spool, [1])
+    assert not list(tmp_path.glob("*damaged*"))
+
+
+def test_a_strangers_query_is_not_run(tmp_path):
+    Spool(tmp_path / "spool.db", "n1", 10**7, 3600).close()
+    with closing(sqlite3.connect(tmp_path / "spool.db")) as database:
+        view = "CREATE VIEW windows AS SELECT 1 AS time_ms, 'n1' AS sender, '[]' AS heard, 1 AS rowid"
+        database.executescript(f"DROP TABLE windows; {view}")
+    with pytest.raises(InputError, match="not a database that radiofix made"):
+        list(read_stored_readings(tmp_path / "spool.db", Problems()))

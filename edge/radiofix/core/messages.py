@@ -53,7 +53,8 @@ class Message:
         nodes = _list(fields.get("nodes", [self.sender]), MAX_NODES, "nodes")
         self.nodes = [_name(node, "nodes") for node in nodes]
         self.status = plain_status(fields.get("status", {}))
-        self.records = [_record(each) for each in _list(fields.get("windows", []), MAX_RECORDS, "windows")]
+        windows = _list(fields.get("windows", []), MAX_RECORDS, "windows")
+        self.records = [checked_record(each) for each in windows]
 
 
 class Reply:
@@ -160,7 +161,8 @@ def _fields(payload: bytes) -> "dict[str, Any]":
     return fields
 
 
-def _record(record: "Any") -> "Record":
+def checked_record(record: "Any") -> "Record":
+    """Raises BadMessage for a window that the hub would refuse."""
     if len(_list(record, 4, "a window")) != 4 or not isinstance(record[3], list):
         raise BadMessage("malformed", "a window is not [boot, seq, time_ms, rows]")
     for row in record[3]:

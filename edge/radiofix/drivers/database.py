@@ -1,13 +1,16 @@
 """What the hub's database and a node's spool share: how they open, and the `windows` table."""
 
+import json
 import logging
 import os
 import sqlite3
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
+from radiofix.core.messages import is_row
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.text import StrPath
 
@@ -21,13 +24,34 @@ WINDOW_COLUMNS = (
     "heard TEXT NOT NULL"
 )
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_SUFFIXES = ("", "-wal", "-shm")
+
+
+def connect(path: StrPath, options: str) -> sqlite3.Connection:
+    address = f"{Path(path).resolve().as_uri()}?{options}"
+    database = sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
+    # SQLite has no checksums, and Python ends a whole query at one byte that is not UTF-8.
+    database.text_factory = lambda text: text.decode(errors="replace")
+    # As SQLite advises for files that may be damaged, or someone else's.
+    database.execute("PRAGMA trusted_schema = OFF")
+    database.execute("PRAGMA cell_size_check = ON")
+    return database
+
+
+def rows_in(heard: object) -> list[list[Any]] | None:
+    """A stored window's rows, or None if it is damaged."""
+    with suppress(ValueError, RecursionError):
+        rows = json.loads(heard) if isinstance(heard, str) else None
+        if isinstance(rows, list) and all(map(is_row, rows)):
+            return rows
+    return None
 
 
 def open_for_writing(path: Path, schema: str, page_bytes: int, synchronous: str) -> sqlite3.Connection:
     """Opens or makes a database. A damaged one is set aside, since nobody may be there to mend it."""
     for last_try in (False, True):
         os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o640))
-        database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        database = connect(path, "mode=rw")
         try:
             new = not database.execute("SELECT 1 FROM sqlite_master").fetchone()
             if not new:
@@ -54,9 +78,12 @@ def open_for_reading(path: StrPath) -> sqlite3.Connection:
     file = Path(path).resolve()
     # With no log beside it nobody is writing, and the folder may then be read-only, as on a mounted card.
     idle = not os.access(file.parent, os.W_OK) and not os.path.exists(f"{file}-wal")
-    address = f"{file.as_uri()}?mode=ro{'&immutable=1' if idle else ''}"
-    database = sqlite3.connect(address, uri=True, check_same_thread=False)
-    _check_version(database, path)
+    database = connect(file, "mode=ro&immutable=1" if idle else "mode=ro")
+    try:
+        _check_version(database, path)
+    except sqlite3.Error:
+        database.close()
+        raise
     return database
 
 
@@ -64,23 +91,43 @@ def _check_version(database: sqlite3.Connection, path: StrPath) -> None:
     application, version = (
         database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
     )
-    if (application, version) == (APPLICATION_ID, VERSION):
-        return
-    database.close()
-    if application != APPLICATION_ID:
+    if application == APPLICATION_ID and version != VERSION:
+        database.close()
+        raise InputError(f"{path}: version is {version}, and this radiofix reads {VERSION}; upgrade radiofix")
+    # A view of that name would be a stranger's query, which need never end.
+    stored = "SELECT 1 FROM sqlite_master WHERE name = 'windows' AND type = 'table'"
+    if application != APPLICATION_ID or not database.execute(stored).fetchone():
+        database.close()
         raise InputError(f"{path}: not a database that radiofix made")
-    raise InputError(f"{path}: version is {version}, and this radiofix reads {VERSION}; upgrade radiofix")
 
 
 def is_damage(error: sqlite3.Error) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE
 
 
+def damaged_path(path: Path, suffix: str = "") -> Path:
+    return Path(f"{path}.damaged{suffix}")
+
+
 def set_aside(path: Path, error: sqlite3.Error) -> None:
-    for suffix in ("", "-wal", "-shm"):
+    _remove_damaged(path)  # An earlier one's log must not be played into this one.
+    for suffix in _SUFFIXES:
         if os.path.exists(f"{path}{suffix}"):
-            os.replace(f"{path}{suffix}", f"{path}.damaged{suffix}")
-    log.warning("warning: %s: %s; moved to %s.damaged", path, error, path.name)
+            os.replace(f"{path}{suffix}", damaged_path(path, suffix))
+    os.utime(damaged_path(path))
+    log.warning("warning: %s: %s; moved to %s for hub.keep_days", path, error, damaged_path(path).name)
+
+
+def expire_damaged(path: Path, keep_s: float) -> None:
+    """Readings must not outlive their time in a file that was set aside."""
+    with suppress(OSError):
+        if time.time() - damaged_path(path).stat().st_mtime > keep_s:
+            _remove_damaged(path)
+
+
+def _remove_damaged(path: Path) -> None:
+    for suffix in reversed(_SUFFIXES):
+        damaged_path(path, suffix).unlink(missing_ok=True)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from radiofix.core.messages import BadMessage, checked_record
 from radiofix.core.sender import Backlog, record_bytes
 from radiofix.drivers import database
 
@@ -62,6 +63,7 @@ class Spool(Backlog):
         self._kernel_boot = _kernel_boot()
         self._sync_due = 0.0
         self._warned = -math.inf
+        self._damaged_id = 0
         self._lock = database.claim(path)
         self._ballast.unlink(missing_ok=True)
         self._database = self._open()
@@ -109,6 +111,7 @@ class Spool(Backlog):
         if time.monotonic() >= self._sync_due:
             self._sync_due = time.monotonic() + SYNC_EVERY_S
             self._write(self._expire)
+            database.expire_damaged(self._path, self._keep_s)
             self._checkpoint("PASSIVE")
             self._take_ballast()
 
@@ -117,11 +120,17 @@ class Spool(Backlog):
         key = 0
         query = "SELECT id, boot, seq, time_ms, heard FROM windows ORDER BY id LIMIT ?"
         try:
-            for id, boot, seq, time_ms, heard in self._database.execute(query, (max_records + 1,)):
-                if max_bytes <= 0 or len(records) == max_records:
+            for index, (id, *head, heard) in enumerate(self._database.execute(query, (max_records + 1,))):
+                if max_bytes <= 0 or index == max_records:
                     return records, key, False
-                records.append((boot, seq, time_ms, heard))
-                key, max_bytes = id, max_bytes - record_bytes(records[-1])
+                key = id
+                try:
+                    records.append(checked_record([*head, database.rows_in(heard)]))
+                    max_bytes -= record_bytes(records[-1])
+                except BadMessage:
+                    # The hub would refuse the whole message, and so everything behind it.
+                    self._note_loss(int(id > self._damaged_id), "the spool holds damaged windows")
+                    self._damaged_id = max(self._damaged_id, id)
         except sqlite3.Error as error:
             self._recover(error)
         return records, key, True

@@ -7,7 +7,7 @@ import shutil
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -67,6 +67,27 @@ class Store:
         self._database = database.open_for_writing(path, _SCHEMA, _PAGE_BYTES, "NORMAL")
         self._database.execute(f"PRAGMA wal_autocheckpoint = {self._log_bytes // _PAGE_BYTES}")
         self._database.execute(f"PRAGMA journal_size_limit = {self._log_bytes}")
+        if database.damaged_path(path).exists() and not self.note("salvaged"):
+            self._salvage_counts()
+
+    def _salvage_counts(self) -> None:
+        """Counts cannot be replayed, so they are read from both ends of a damaged database to the damage."""
+        sound = " AND ".join(f"typeof({name}) = 'real'" for name in ("people", "low", "high"))
+        query = f"SELECT * FROM counts WHERE typeof(time) = 'integer' AND typeof(zone) = 'text' AND {sound}"
+        with suppress(sqlite3.OperationalError), self.transaction():
+            for order in ("ASC", "DESC"):
+                with (
+                    suppress(sqlite3.Error),
+                    closing(database.connect(database.damaged_path(self.path), "mode=ro")) as damaged,
+                ):
+                    damaged.execute(
+                        "PRAGMA writable_schema = ON"
+                    )  # With it, a file that was cut short opens.
+                    rows = damaged.execute(f"{query} ORDER BY time {order}, zone {order}")
+                    self._database.executemany("INSERT OR IGNORE INTO counts VALUES (?, ?, ?, ?, ?)", rows)
+            self.set_note("salvaged", True)
+            saved = self._first("SELECT count(*) FROM counts")
+            log.warning("warning: %s: %s counts were saved from the damaged database", self.path, saved)
 
     def close(self) -> None:
         self._database.close()
@@ -81,7 +102,9 @@ class Store:
 
     def note(self, key: str, default: Any = None) -> Any:
         row = self._database.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()
-        return json.loads(row[0]) if row else default
+        with suppress(ValueError):  # A damaged note is as good as none.
+            return json.loads(row[0]) if row else default
+        return default
 
     def set_note(self, key: str, value: object) -> None:
         self._database.execute("REPLACE INTO notes VALUES (?, ?)", (key, json.dumps(value)))
@@ -142,6 +165,7 @@ class Store:
     def trim(self, now_ms: int, spare_from_ms: int) -> None:
         """Deletes what has expired, then the oldest of what does not fit. It works for a moment at a time."""
         deadline = time.monotonic() + _DELETE_FOR_S
+        database.expire_damaged(self.path, self._keep_ms / 1000)
         expired_ms = int(min(now_ms - self._keep_ms, spare_from_ms))
         while self._delete_some_before(expired_ms) is not None and time.monotonic() < deadline:
             pass

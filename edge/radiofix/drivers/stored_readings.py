@@ -1,12 +1,11 @@
 """Reads a hub's database or a node's spool as readings."""
 
-import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
 
-from radiofix.core.messages import is_row, link_of
-from radiofix.drivers.database import open_for_reading
+from radiofix.core.messages import link_of
+from radiofix.drivers.database import open_for_reading, rows_in
 from radiofix.errors import InputError
 from radiofix.formats.readings import Reading
 from radiofix.formats.table import Problems
@@ -21,9 +20,10 @@ def read_stored_readings(path: StrPath, problems: Problems) -> Iterator[Reading]
         with closing(open_for_reading(path)) as database:
             for time_ms, sender, heard in database.execute(query):
                 any_read = True
-                try:
-                    yield from readings_in(time_ms, sender, heard)
-                except (ValueError, TypeError):
+                sound = isinstance(time_ms, int) and isinstance(sender, str)
+                if readings := sound and readings_in(time_ms, sender, heard):
+                    yield from readings
+                else:
                     problems.note("damaged windows skipped", f"{path}, time {time_ms}")
     except sqlite3.Error as error:
         if not any_read:
@@ -32,10 +32,9 @@ def read_stored_readings(path: StrPath, problems: Problems) -> Iterator[Reading]
 
 
 def readings_in(time_ms: int, sender: str, heard: str) -> list[Reading]:
+    """A damaged window has none."""
     readings = []
-    for row in json.loads(heard):
-        if not is_row(row):
-            raise ValueError("not a row")
+    for row in rows_in(heard) or ():
         node, tx, sector = link_of(row, sender)
         readings += [Reading(time_ms / 1000, node, row[0], row[2], bool(row[1]), 0.0, tx, sector)] * row[3]
     return readings

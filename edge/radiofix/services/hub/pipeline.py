@@ -1,6 +1,5 @@
 """Stored windows to fixes and counts, with the tracker and the counter that replay uses."""
 
-import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from radiofix.core.messages import link_of
 from radiofix.core.sender import ALIVE_MS
 from radiofix.core.tracker import Fix
 from radiofix.core.windows import Heard, Window, Windower
+from radiofix.drivers.database import rows_in
 from radiofix.drivers.store import Store
 from radiofix.drivers.stored_readings import readings_in
 from radiofix.formats.fixes import stamp
@@ -128,7 +128,7 @@ def merge(tick: int, stored: list[tuple[int, str, str]]) -> Window:
     """The senders' windows of one tick, as one."""
     devices: dict[str, Heard] = {}
     for _, sender, heard in stored:
-        for row in json.loads(heard):
+        for row in rows_in(heard) or ():
             known = devices.get(row[0]) or devices.setdefault(row[0], Heard({}, bool(row[1])))
             link = link_of(row, sender)
             if link in known.levels:
