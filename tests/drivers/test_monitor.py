@@ -10,7 +10,7 @@ from radiofix.core.frames import channel_frequency_mhz, scheduled_channel
 from radiofix.core.radio_headers import BAD_FCS
 from radiofix.formats.secrets import Secrets, save_secrets
 from tests.sniffer_support import BADGE, KEY, PHONE, RANDOMISED, SITE, dot11, header, probe, radiotap, rows
-from tests.support import BIN, wait_until
+from tests.support import BIN, need, wait_until
 from tests.virtual_air import virtual_air
 
 BEACON = header() + dot11(first=0x80)
@@ -171,3 +171,15 @@ def test_without_rights_it_says_which(air, tmp_path, options):
     assert done.returncode == 1
     assert "CAP_NET_RAW" in done.stderr
     assert "unmanaged" not in (air.tools / "managed").read_text()
+
+
+def test_the_queue_passes_the_systems_cap_where_that_is_allowed():
+    script = (
+        "from radiofix.drivers import packet_socket as tap; import socket\n"
+        "tap._QUEUE_BYTES = 1 << 26\n"
+        "print(tap.PacketSocket('lo', True, [])._socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF))"
+    )
+    if subprocess.run([need("unshare"), "--net", "true"], capture_output=True).returncode:
+        pytest.skip("it takes root to pass net.core.rmem_max")
+    done = subprocess.run(["unshare", "--net", sys.executable, "-c", script], capture_output=True, check=True)
+    assert int(done.stdout) >= 1 << 26

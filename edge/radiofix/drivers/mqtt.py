@@ -5,7 +5,9 @@ import os
 import socket
 import ssl
 import sys
+import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
 
@@ -26,6 +28,31 @@ _LONGEST_RETRY_S = 4
 def topic(site: Site, *levels: str) -> str:
     """A topic under the site's own. Names are percent-encoded, so that `a/#` stays one plain level."""
     return "/".join([site.hub.topic_prefix, *(quote(level, safe="") for level in (site.name, *levels))])
+
+
+class _Client(paho.Client):
+    """paho retries after an OSError alone. Any other exception ends its thread, for good and unnoticed.
+
+    A host name that IDNA refuses is enough for that, as is an answer that is not MQTT.
+    """
+
+    def __init__(self, on_fault: Callable[[Exception], None]) -> None:
+        # A random id, since a broker disconnects the first of two clients that share one.
+        super().__init__(CallbackAPIVersion.VERSION2, f"radiofix{os.urandom(7).hex()}")
+        self.closing = threading.Event()
+        self._on_fault = on_fault
+
+    def loop_forever(self, *arguments: Any, **options: Any) -> Any:
+        while True:
+            try:
+                return super().loop_forever(*arguments, **options)
+            except Exception as error:
+                self._on_fault(error)
+            if connection := self.socket():
+                connection.close()
+            if self.closing.wait(_LONGEST_RETRY_S):
+                return None
+            self.connect_async(self.host, self.port, self.keepalive)
 
 
 class MqttLink:
@@ -51,9 +78,7 @@ class MqttLink:
         self._endpoint = endpoint
         self._subscriptions = subscriptions
         self._on_ready = on_ready
-        self._closing = False
-        # A random id, since a broker disconnects the first of two clients that share one.
-        client = self._client = paho.Client(CallbackAPIVersion.VERSION2, f"radiofix{os.urandom(7).hex()}")
+        client = self._client = _Client(self._faulted)
         if secrets and (secrets.broker_username or secrets.broker_password):
             client.username_pw_set(secrets.broker_username, secrets.broker_password)
         if endpoint.tls:
@@ -72,9 +97,11 @@ class MqttLink:
         self._client.loop_start()
 
     def close(self) -> None:
-        self._closing = True
+        self._client.closing.set()
         self._client.disconnect()
-        self._client.loop_stop()
+        # The thread clears its own handle as it ends, which can be between paho's check and its join.
+        with suppress(AttributeError):
+            self._client.loop_stop()
 
     def publish(self, name: str, payload: bytes | str, retain: bool = False) -> None:
         if self.connected:
@@ -88,9 +115,12 @@ class MqttLink:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.subscribe([(name, 0) for name in self._subscriptions])
 
-    def _subscribed(self, _client: paho.Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
+    def _subscribed(self, client: paho.Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
         if reasons[0].is_failure:
             self._report(f"does not allow a subscription to {self._subscriptions[0]}")
+            # Only a new connection subscribes again.
+            connection: Any = client.socket()
+            connection.shutdown(socket.SHUT_RDWR)
             return
         if self.problem:
             log.info("connected to the broker at %s", self._endpoint)
@@ -104,8 +134,12 @@ class MqttLink:
 
     def _lost(self, _client: paho.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         self.connected = False
-        if not self._closing and not self.problem:
+        if not self._client.closing.is_set() and not self.problem:
             self._report("stopped answering" if reason == "Keep alive timeout" else "closed the connection")
+
+    def _faulted(self, error: Exception) -> None:
+        self.connected = False
+        self._report(f"cannot be used ({type(error).__name__}: {error})")
 
     def _report(self, problem: str) -> None:
         problem = f"the broker at {self._endpoint} {problem}"

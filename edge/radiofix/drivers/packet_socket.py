@@ -12,7 +12,7 @@ MAX_TRANSMITTERS = 250  # A jump of the filter reaches 255 instructions.
 MAX_FRAMES_A_READ = 512
 _KEPT_BYTES = 16  # Of the 802.11 frame: up to the end of the transmitter's address.
 _QUEUE_BYTES = 1 << 20
-_ETH_P_ALL, _SO_ATTACH_FILTER, _SOL_PACKET, _PACKET_STATISTICS = 3, 26, 263, 6
+_ETH_P_ALL, _SO_ATTACH_FILTER, _SO_RCVBUFFORCE, _SOL_PACKET, _PACKET_STATISTICS = 3, 26, 33, 263, 6
 # Classic BPF, from linux/filter.h. A and X are its registers, and K is the instruction's constant.
 _LOAD_BYTE, _LOAD_BYTE_AFTER_X, _LOAD_WORD_AFTER_X = 0x30, 0x50, 0x40
 _ADD_K, _OR_X, _SHIFT_LEFT, _A_TO_X, _X_TO_A = 0x04, 0x4C, 0x64, 0x07, 0x87
@@ -54,7 +54,11 @@ class PacketSocket:
         try:
             described = struct.pack("HP", len(program) // 8, program.buffer_info()[0])
             self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, described)
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _QUEUE_BYTES)
+            try:
+                self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _QUEUE_BYTES)
+            except PermissionError:
+                # Without CAP_NET_ADMIN it is silently cut to net.core.rmem_max, often 208 KiB.
+                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _QUEUE_BYTES)
             self._socket.bind((interface, _ETH_P_ALL))
             self._socket.setblocking(False)
         except OSError:

@@ -32,9 +32,10 @@ class SerialLink:
     def open(self) -> bool:
         try:
             self._serial = serial.Serial(self.port, BAUD, timeout=0.2, write_timeout=0.05, exclusive=True)
-        except (OSError, ValueError) as error:
-            number = getattr(error, "errno", None)
-            reason = "another program is using it" if "lock" in str(error) else number and os.strerror(number)
+        except Exception as error:  # pyserial lets termios.error out, if the port goes while it opens.
+            number = next((each for each in error.args if isinstance(each, int)), None)
+            locked = "exclusively lock" in str(error)
+            reason = "another program is using it" if locked else number and os.strerror(number)
             self.problem = f"{self.port}: cannot be opened: {reason or 'not a serial port'}"
             return False
         self.problem = ""

@@ -1,5 +1,6 @@
 """What every long-running service does: stop on a signal, feed systemd's watchdog, publish its status."""
 
+import _thread
 import logging
 import os
 import signal
@@ -28,7 +29,8 @@ def stop_event() -> threading.Event:
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As under nohup.
         numbers.append(signal.SIGHUP)
     for number in numbers:
-        signal.signal(number, lambda *_: event.set())
+        # A handler may interrupt `event.wait` while that holds the lock that `set` needs.
+        signal.signal(number, lambda *_: _thread.start_new_thread(event.set, ()))
     return event
 
 
