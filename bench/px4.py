@@ -85,8 +85,9 @@ def _fly() -> Iterator[Figure]:
 
 def _draw(rig: Any) -> None:
     samples = read_search_log(rig.logs / "flight-0001.csv")
-    figure = new_figure(7.5, 6.2)
-    axes = figure.add_subplot(title=f"belief on PX4 {rig.version} SITL, with no GPS")
+    figure = new_figure(7.5, 7)
+    figure.suptitle(f"belief on PX4 {rig.version} SITL, with no GPS")
+    axes = figure.add_subplot()
     draw_search(axes, samples, locate_source(samples), rig.site)
     draw_paths(axes, [[(x, y) for _, x, y, _ in rig.track]], rig.world.source)
     PLOT.parent.mkdir(exist_ok=True)

@@ -170,7 +170,18 @@ def test_impossible_places_are_refused(simulate, flags, words):
 
 def test_reproduce_uav_sweeps_every_learner(tmp_path):
     done = radiofix(
-        "reproduce", "uav", "--speeds", 3, "--averaging", 4, "--runs", 1, "-o", tmp_path / "f.png"
+        "reproduce",
+        "uav",
+        "--speeds",
+        3,
+        "--averaging",
+        4,
+        "--runs",
+        1,
+        "--limit",
+        30,
+        "-o",
+        tmp_path / "f.png",
     )
     assert all(word in done.stdout for word in ("qlearn-fixed", "single-state", "belief", "Collisions: 0"))
     assert (tmp_path / "f.png").stat().st_size > 10000

@@ -1,7 +1,8 @@
 """Sweeps speed and averaging time for chapter 5's three learners, as Figure 5.4 does, beside `belief`.
 
 The dissertation prints no number for this figure, so its three findings are checked in words. The default
-sweep is small, and takes about two minutes on two cores. More runs steady it.
+sweep is small, and takes about three minutes on two cores. More runs steady it.
+A failed run counts as the limit.
 
 Example:
   radiofix reproduce uav --runs 20 -o figure-5.4.png
@@ -22,12 +23,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--speeds", metavar="M/S", nargs="+", type=speed, default=[0.5, 1, 2], help="default: 0.5 1 2"
     )
     parser.add_argument(
-        "--averaging", metavar="S", nargs="+", type=seconds, default=[1, 4, 8], help="default: 1 4 8"
+        "--averaging", metavar="S", nargs="+", type=seconds, default=[1, 2, 3], help="default: 1 2 3"
     )
     parser.add_argument(
-        "--runs", metavar="N", type=options.integer(1, 1000), default=4, help="of each; default: 4"
+        "--runs", metavar="N", type=options.integer(1, 1000), default=3, help="of each; default: 3"
     )
     parser.add_argument("--seed", metavar="N", type=options.integer(0, 2**32), default=0, help="default: 0")
+    parser.add_argument(
+        "--limit", metavar="S", type=options.number(5, 3600), default=3600, help="a flight's; default: 3600"
+    )
     parser.add_argument("--json", action="store_true", help="print every case as JSON")
     parser.add_argument("-o", "--output", metavar="PLOT", help="draw the figure: .png, .svg or .pdf")
 
@@ -41,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     check_plot_name(args.output)
     speeds, averaging = sorted(set(args.speeds)), sorted(set(args.averaging))
     with progress("flying") as show:
-        scores = sweep(speeds, averaging, args.runs, args.seed, show)
+        scores = sweep(speeds, averaging, args.runs, args.seed, args.limit, show)
     if args.output:
         figure = new_figure(11, 4)
         draw_sweep(figure, scores)
@@ -62,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
 
     policies, slow, fast = (*LEARNERS, "belief"), speeds[0], speeds[-1]
     print_table(
-        f"Figure 5.4: mean time to the source (share reached) of {args.runs} runs; a failure is 1200 s",
+        f"Figure 5.4: mean time to the source (share reached) of {args.runs} runs",
         ("speed", "averaging", *policies),
         [
             (f"{v:g} m/s", f"{t:g} s", *(cell(name, v, t) for name in policies))

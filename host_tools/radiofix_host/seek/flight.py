@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 import os
+import signal
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -135,7 +136,9 @@ def fly_all(trials: Sequence[Trial]) -> Iterator[Flight]:
     if workers < 2:
         yield from map(fly, trials)
         return
-    with multiprocessing.get_context("spawn").Pool(workers) as pool:
+    # Ctrl-C is the parent's to handle.
+    context = multiprocessing.get_context("spawn")
+    with context.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
         yield from pool.imap(fly, trials)
 
 

@@ -1,7 +1,6 @@
 """The dissertation's Figure 5.4: time to the source against speed and averaging time, for each learner."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -35,6 +34,7 @@ def sweep(
     averaging_s: Sequence[float],
     runs: int,
     seed: int,
+    limit_s: float,
     show: Callable[[float], None],
 ) -> dict[Case, Score]:
     """Every case meets the same radio conditions. As in the dissertation, walls cost no signal."""
@@ -46,7 +46,9 @@ def sweep(
     cases += [Case("belief", speed, None) for speed in speeds_mps]
     trials = []
     for case in cases:
-        settings = replace(SeekSettings(), speed_mps=case.speed_mps, averaging_s=case.averaging_s or 1.0)
+        settings = SeekSettings(
+            time_limit_s=limit_s, speed_mps=case.speed_mps, averaging_s=case.averaging_s or 1.0
+        )
         trials += [Trial(floor, settings, START, SOURCE, case.policy, each) for each in seeds(seed, runs)]
     flights, scores = fly_all(trials), {}
     for case in cases:
