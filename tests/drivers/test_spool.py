@@ -12,6 +12,8 @@ from radiofix.drivers.spool import Spool, uptime_ms
 from radiofix.drivers.stored_readings import read_stored_readings
 from radiofix.errors import InputError
 from radiofix.formats.table import Problems
+from radiofix.services.uplink import Uplink, spool_path
+from tests.hub_rig import write_site
 from tests.support import need
 
 ROWS = '[["' + "d" * 100 + '",0,-60,1]]'
@@ -149,3 +151,22 @@ def test_a_strangers_query_is_not_run(tmp_path):
         database.executescript(f"DROP TABLE windows; {view}")
     with pytest.raises(InputError, match="not a database that radiofix made"):
         list(read_stored_readings(tmp_path / "spool.db", Problems()))
+
+
+def test_windows_expire_on_a_node_that_cannot_listen(tmp_path, monkeypatch):
+    with closing(Spool(spool_path(tmp_path, "n1"), "n1", 10**7, 86400)) as spool:
+        fill(spool, range(3))
+    later = time.time() + 8 * 86400
+    monkeypatch.setattr(time, "time", lambda: later)
+    with Uplink(write_site(tmp_path, address=""), "n1", None, tmp_path) as uplink:
+        assert uplink.status()["spool_windows"] == 3
+        uplink.send([], int(later * 2), {"problem": "the adapter is gone"})
+        assert uplink.status()["spool_windows"] == 0
+
+
+def test_a_read_that_fails_expires_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool_module, "SYNC_EVERY_S", 0)
+    fill(spool := Spool(tmp_path / "spool.db", "n1", 10**7, 86400), range(3))
+    spool._database.set_authorizer(lambda _, __, column, *___: sqlite3.SQLITE_DENY * (column == "made_s"))
+    spool.keep_house()
+    assert kept(spool) == [0, 1, 2]

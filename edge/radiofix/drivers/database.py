@@ -12,6 +12,7 @@ from typing import IO, Any
 
 from radiofix.core.messages import is_row
 from radiofix.errors import InputError, RadiofixError
+from radiofix.formats.settings import check_version
 from radiofix.formats.text import StrPath
 
 log = logging.getLogger(__name__)
@@ -66,6 +67,9 @@ def open_for_writing(path: Path, schema: str, page_bytes: int, synchronous: str)
                 stamp = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
                 database.executescript(f"BEGIN; {stamp} {schema} COMMIT;")
             return database
+        except InputError:
+            database.close()
+            raise
         except sqlite3.Error as error:
             database.close()
             if last_try or not is_damage(error):
@@ -81,7 +85,7 @@ def open_for_reading(path: StrPath) -> sqlite3.Connection:
     database = connect(file, "mode=ro&immutable=1" if idle else "mode=ro")
     try:
         _check_version(database, path)
-    except sqlite3.Error:
+    except (sqlite3.Error, InputError):
         database.close()
         raise
     return database
@@ -91,13 +95,11 @@ def _check_version(database: sqlite3.Connection, path: StrPath) -> None:
     application, version = (
         database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
     )
-    if application == APPLICATION_ID and version != VERSION:
-        database.close()
-        raise InputError(f"{path}: version is {version}, and this radiofix reads {VERSION}; upgrade radiofix")
+    if application == APPLICATION_ID:
+        check_version(version, VERSION, path)
     # A view of that name would be a stranger's query, which need never end.
     stored = "SELECT 1 FROM sqlite_master WHERE name = 'windows' AND type = 'table'"
     if application != APPLICATION_ID or not database.execute(stored).fetchone():
-        database.close()
         raise InputError(f"{path}: not a database that radiofix made")
 
 

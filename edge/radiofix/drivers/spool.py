@@ -108,6 +108,10 @@ class Spool(Backlog):
         else:
             self._note_loss(len(rows), "the spool cannot be written")
         self._fit()
+        self.keep_house()
+
+    def keep_house(self) -> None:
+        """Expires and syncs, when that is due. Call it also while there is nothing to append."""
         if time.monotonic() >= self._sync_due:
             self._sync_due = time.monotonic() + SYNC_EVERY_S
             self._write(self._expire)
@@ -161,8 +165,9 @@ class Spool(Backlog):
             "OR max(made_s, time_ms / 1000) >= ? ORDER BY id LIMIT 1"
         )
         limits = (self._kernel_boot, uptime_ms() - self._keep_s * 1000, time.time() - self._keep_s)
-        first = self._number(fresh, *limits) or self._last_id + 1
-        self._database.execute("DELETE FROM windows WHERE id < ?", (first,))
+        # One statement, so that a read that fails cannot pass for "none is fresh".
+        expired = f"DELETE FROM windows WHERE id < coalesce(({fresh}), ?)"
+        self._database.execute(expired, (*limits, self._last_id + 1))
 
     def _write(self, change: Callable[[], object]) -> bool:
         for _ in range(2):

@@ -91,6 +91,7 @@ class Uplink:
             report = {**self.status(), **(status or {}), "radiofix": __version__}
             self._sender.add(windows, tick, uptime_ms(), report)
             self._transmit()
+            self._spool.keep_house()
 
     def status(self) -> dict[str, object]:
         with self._changed:
