@@ -7,19 +7,29 @@ misread the whole file.
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 
 from radiofix.formats.output import FORMULA_STARTS
 
 MAX_NAME_LENGTH = 128
 LATEST_TIME = 2.0**33  # the year 2242
+# A finer unit is believed only from the year 2000 on, so that a time with a digit too many is not.
+_EARLIEST_FINE_TIME = 946_684_800
 _ADDRESS = re.compile(
-    r"[0-9a-f]{2}([:\- ]?)(?:[0-9a-f]{2}\1){4}[0-9a-f]{2}|(?:[0-9a-f]{4}\.){2}[0-9a-f]{4}", re.I
+    r"[0-9a-f]{2}([:\-. ]?)(?:[0-9a-f]{2}\1){4}[0-9a-f]{2}"
+    r"|[0-9a-f]{4}([.\-:])[0-9a-f]{4}\2[0-9a-f]{4}|[0-9a-f]{6}[\-:][0-9a-f]{6}",
+    re.I,
 )
+_UNPADDED_ADDRESS = re.compile(r"(?:[0-9a-f]{1,2}:){5}[0-9a-f]{1,2}", re.I)
 _LONG_HEX = re.compile(r"(?:0x)?((?:[0-9a-f]{2}[:\- ]?){7,}[0-9a-f]{2})", re.I)
-_ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d", re.I)
+_ROUNDED = re.compile(r"\d(?:[.,]\d{1,5})?E\+(?:09|[1-9]\d)", re.I)
 _UNIT = re.compile(r"\s*(dbm|mhz|m)$", re.I)
-_GROUPED = re.compile(r"-?\d{1,3}(?:([,.' ])\d{3})(?:\1\d{3})+(?:[.,]\d+)?")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}([,.'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_MAYBE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
+_DECIMAL_MARK = re.compile(r"-?\d+([.,])\d+")
+_INVISIBLE = "\0\u200b\u200e\u200f\ufeff"
 _DAY_AND_MONTH = re.compile(r"\d{1,2}[/.\-]\d{1,2}[/.\-]\d{2,4}\b")
 _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False, "": False}
 
@@ -39,14 +49,21 @@ def number(cell: str) -> float:
 
 
 def _spelled_number(cell: str) -> float:
-    plain = _UNIT.sub("", unicodedata.normalize("NFKC", cell).strip().lstrip("'"))
+    plain = _UNIT.sub("", unicodedata.normalize("NFKC", text(cell)).lstrip("'"))
     plain = plain.replace("\u2212", "-").replace("\u2013", "-")
-    if grouped := _GROUPED.fullmatch(plain):
+    if (grouped := _GROUPED.fullmatch(plain)) and not _MAYBE_THOUSANDS.fullmatch(plain):
         plain = plain.replace(grouped[1], "")
     try:
         return float(plain.replace(",", "."))
     except ValueError:
         raise ValueError("is not a number") from None
+
+
+def maybe_thousands(cell: str, others: Iterable[str]) -> bool:
+    """Whether the mark in a cell such as 1,234 is not the decimal mark that the other cells use."""
+    own = _MAYBE_THOUSANDS.fullmatch(cell.strip())
+    marks = (_DECIMAL_MARK.fullmatch(other.strip()) for other in others)
+    return own is not None and any(mark and mark[1] != own[1] for mark in marks)
 
 
 def whole_number(cell: str) -> int:
@@ -70,23 +87,29 @@ def unix_time(cell: str) -> float:
     if "+" in cell and _ROUNDED.fullmatch(cell.strip()):
         raise Ambiguous("was rounded by a spreadsheet; format the column as a number and save it again")
     try:
-        value = number(cell)
+        value = float(cell)
     except ValueError:
-        value = _calendar_time(cell.strip())
+        value = _spelled_time(cell)
     if 0 <= value < LATEST_TIME:
         return value
     for unit in (1e3, 1e6, 1e9):
-        if 1e8 < value / unit < LATEST_TIME:
+        if _EARLIEST_FINE_TIME <= value / unit < LATEST_TIME:
             return value / unit
     raise ValueError("is not a Unix time")
 
 
-def _calendar_time(text: str) -> float:
+def _spelled_time(cell: str) -> float:
+    if ":" not in cell:
+        with suppress(ValueError):
+            return _spelled_number(cell)
+    spelled = text(cell)
     advice = "write it as 2026-03-01T14:30:00Z, or as Unix seconds"
-    if _DAY_AND_MONTH.match(text):
+    if _DAY_AND_MONTH.match(spelled):
         raise Ambiguous(f"could have the day or the month first; {advice}")
+    if not spelled.endswith("Z"):
+        spelled = re.sub(r"\s*(UTC|GMT|z)$", "Z", spelled)
     try:
-        moment = datetime.fromisoformat(re.sub(r"\s*(UTC|GMT|z)$", "Z", text.replace("/", "-")))
+        moment = datetime.fromisoformat(spelled.replace("/", "-"))
     except ValueError:
         raise ValueError(f"is not a time; {advice}") from None
     if moment.tzinfo is None:
@@ -96,7 +119,7 @@ def _calendar_time(text: str) -> float:
 
 def text(cell: str) -> str:
     """Trimmed, and without the apostrophe that keeps a spreadsheet from running it."""
-    value = cell.strip()
+    value = cell.strip().strip(_INVISIBLE).strip()
     if not value.isascii():
         value = unicodedata.normalize("NFC", value)
     if value.startswith("'") and value.lstrip("'").startswith(FORMULA_STARTS):
@@ -118,8 +141,18 @@ def device_name(cell: str) -> str:
     value = name(cell)
     if _ADDRESS.fullmatch(value):
         return bytes.fromhex(re.sub(r"[:\-. ]", "", value)).hex(":")
+    if _UNPADDED_ADDRESS.fullmatch(value):
+        return ":".join(pair.zfill(2) for pair in value.lower().split(":"))
     if code := _LONG_HEX.fullmatch(value):
         return re.sub(r"[:\- ]", "", code[1]).lower()
     if _ROUNDED.fullmatch(value):
         raise Ambiguous("was rounded by a spreadsheet; format the column as text and export it again")
     return value
+
+
+def node_key(id: str) -> str:
+    """What the spellings of one node's id share, where the id is an address or `ADDRESS/PORT`."""
+    reader, slash, port = id.partition("/")
+    with suppress(ValueError, Ambiguous):
+        reader = device_name(reader)
+    return reader + slash + port

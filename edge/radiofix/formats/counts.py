@@ -1,5 +1,6 @@
 """Counts of people, and the head counts that they are fitted to and scored against."""
 
+import re
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
@@ -23,6 +24,8 @@ class Heads(NamedTuple):
 
 
 def _people(cell: str) -> float:
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell.strip()):
+        raise cells.Ambiguous("could be a decimal or thousands; write it with no comma")
     people = cells.number(cell)
     if not 0 <= people <= MAX_PEOPLE:
         raise ValueError(f"is not a number of people from 0 to {MAX_PEOPLE:,}")

@@ -5,9 +5,10 @@ import os
 from dataclasses import asdict, dataclass, field
 
 from radiofix.errors import InputError
+from radiofix.formats.limits import MAX_LINKS
 from radiofix.formats.output import open_output, to_json
 from radiofix.formats.people import PeopleModel
-from radiofix.formats.settings import load_settings, setting
+from radiofix.formats.settings import check_version, load_settings, setting
 from radiofix.formats.text import StrPath, read_text
 
 FORMAT = "radiofix-model"
@@ -38,7 +39,7 @@ class RadioFit:
     parameters: dict[str, float]
     # Where each node stood, so that a moved one is noticed.
     positions: dict[str, tuple[float, float, float]]
-    links: tuple[LinkFit, ...] = setting(most=70000)
+    links: tuple[LinkFit, ...] = setting(most=MAX_LINKS)
     spots: tuple[tuple[float, float], ...] = setting(most=MAX_SPOTS)
     pivot_dbm: float = setting(low=-300, high=100)
     # How far from the nearest spot the floor still counts as surveyed.
@@ -80,15 +81,17 @@ def load_model(path: StrPath | None) -> Model:
         raise InputError(f"{path}: not a model file: {error}") from None
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
         raise InputError(f"{path}: not a model file; `radiofix calibrate` writes one")
-    version = document.pop("version", None)
-    if version != VERSION:
-        raise InputError(
-            f"{path}: version is {version!r}, and this radiofix reads {VERSION}; upgrade radiofix"
-        )
+    check_version(document.pop("version", None), VERSION, path)
     return load_settings(Model, document, os.fspath(path))
 
 
 def save_model(model: Model, path: StrPath | None) -> None:
     parts = {key: value for key, value in asdict(model).items() if value is not None}
+    text = to_json({"format": FORMAT, "version": VERSION, **parts}, indent=None) + "\n"
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(
+            f"the model has {len(text):,} characters, past the limit of {MAX_CHARACTERS:,}; "
+            "survey fewer spots, or split the site"
+        )
     with open_output(path) as stream:
-        stream.write(to_json({"format": FORMAT, "version": VERSION, **parts}, indent=None) + "\n")
+        stream.write(text)

@@ -13,19 +13,18 @@ from radiofix.formats.text import StrPath, display_name
 
 WEAKEST_DBM = -127.0
 STRONGEST_DBM = -1.0
-_ROWS_TO_JUDGE_SIGN = 50
+_LEVELS_TO_JUDGE_SIGN = 10
 
-# Names repeat from row to row, so their parsing is cached.
-_node_name = lru_cache(1024)(cells.name)
+# Names and levels repeat from row to row, so their parsing is cached.
 COLUMNS = (
     Column("time", cells.unix_time),
-    Column("node", _node_name),
+    Column("node", cells.name),
     Column("device", lru_cache(8192)(cells.device_name)),
-    Column("rssi", cells.number),
-    Column("random", cells.flag, False),
-    Column("frequency_mhz", cells.number, 0.0),
-    Column("tx", _node_name, ""),
-    Column("sector", cells.whole_number, -1),
+    Column("rssi", lru_cache(1024)(cells.number)),
+    Column("random", lru_cache(16)(cells.flag), False),
+    Column("frequency_mhz", lru_cache(256)(cells.number), 0.0),
+    Column("tx", cells.name, ""),
+    Column("sector", lru_cache(512)(cells.whole_number), -1),
 )
 PLACE = (Column("x", cells.number), Column("y", cells.number))
 
@@ -49,39 +48,57 @@ def possible_level(rssi: float) -> bool:
     return WEAKEST_DBM <= rssi <= STRONGEST_DBM
 
 
-def parse_readings(stream: IO[str], name: str, problems: Problems) -> Iterator[Reading]:
-    for _, values in with_possible_levels(parse_table(stream, name, COLUMNS, problems), 3, name, problems):
-        yield Reading._make(values)
+def parse_readings(
+    stream: IO[str], name: str, problems: Problems, node_ids: Iterable[str] = ()
+) -> Iterator[Reading]:
+    """A node whose id is an address gets the spelling that it has in `node_ids`."""
+    rows = parse_table(stream, name, _columns(node_ids), problems)
+    build = tuple.__new__  # Reading(...) would cost a fifth of the time.
+    for _, values in with_possible_levels(rows, 3, name, problems):
+        yield build(Reading, values)
 
 
 def read_survey(
-    path: StrPath, problems: Problems, places_optional: bool = False
+    path: StrPath, problems: Problems, places_optional: bool = False, node_ids: Iterable[str] = ()
 ) -> Iterator[tuple[Reading, float, float]]:
     """Each reading, with where the device was. An optional place that is absent is NaN."""
     place = [column._replace(default=math.nan) if places_optional else column for column in PLACE]
-    rows = read_table(path, [*COLUMNS, *place], problems)
+    rows = read_table(path, [*_columns(node_ids), *place], problems)
     for _, values in with_possible_levels(rows, 3, display_name(path), problems):
         yield Reading._make(values[:-2]), values[-2], values[-1]
+
+
+def _columns(node_ids: Iterable[str]) -> list[Column]:
+    spellings = {cells.node_key(id): id for id in node_ids}
+
+    @lru_cache(1024)
+    def node(cell: str) -> str:
+        id = cells.name(cell)
+        return spellings.get(cells.node_key(id), id)
+
+    return [each._replace(parse=node) if each.name in ("node", "tx") else each for each in COLUMNS]
 
 
 def with_possible_levels(
     rows: Iterable[tuple[int, list[Any]]], slot: int, name: str, problems: Problems
 ) -> Iterator[tuple[int, list[Any]]]:
     """The rows whose level, at `slot`, a receiver can report. A file of positive levels is an error."""
-    kept = positive = first_positive_line = 0
+    any_kept, first_positive_line = False, 0
+    # One positive value alone may be a logger's mark for "not heard", with real levels further down.
+    positive: set[float] = set()
     for line, values in rows:
         level = values[slot]
         if WEAKEST_DBM <= level <= STRONGEST_DBM:
-            kept += 1
+            any_kept = True
             yield line, values
             continue
         problems.note("impossible levels skipped", f"{name}, line {line}: {level:g} dBm")
-        if level > 0:
-            positive += 1
+        if level > 0 and not any_kept:
+            positive.add(level)
             first_positive_line = first_positive_line or line
-            if not kept and positive >= _ROWS_TO_JUDGE_SIGN:
+            if len(positive) >= _LEVELS_TO_JUDGE_SIGN:
                 break
-    if positive and not kept:
+    if positive and not any_kept:
         raise InputError(
             f"{name}, line {first_positive_line}: the levels have no minus sign; "
             "rssi must be in dBm, such as -67, not a percentage or a magnitude"

@@ -12,7 +12,7 @@ from radiofix.core.pseudonyms import DEFAULT_CHANGE_HOUR_UTC, Pseudonyms
 from radiofix.errors import InputError
 from radiofix.formats import cells
 from radiofix.formats.output import open_output
-from radiofix.formats.settings import load_settings, read_toml, setting
+from radiofix.formats.settings import check_version, load_settings, read_toml, setting
 from radiofix.formats.text import StrPath
 
 log = logging.getLogger(__name__)
@@ -91,7 +91,9 @@ def new_secrets() -> Secrets:
 
 def load_secrets(path: StrPath) -> Secrets:
     try:
-        secrets = load_settings(Secrets, read_toml(path), os.fspath(path))
+        document = read_toml(path)
+        check_version(document.get("version", VERSION), VERSION, path)
+        secrets = load_settings(Secrets, document, os.fspath(path))
     except InputError as error:
         # A wrongly typed value is still a secret.
         raise InputError(str(error).partition(", not ")[0]) from None

@@ -8,6 +8,7 @@ import types
 import typing
 import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any, TypeVar
 
 from radiofix.errors import InputError
@@ -15,7 +16,10 @@ from radiofix.formats.text import StrPath, read_text
 
 T = TypeVar("T")
 MAX_TOML_CHARACTERS = 2_000_000
+# Text copied from a web page has no-break spaces. Inside quotes they may be meant.
+_STRING_OR_ODD_SPACE = re.compile(r"""(#.*|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*'?)|[\xa0\u200b\u202f\u3000]""")
 _TYPE_NAMES = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}
+_type_hints = cache(typing.get_type_hints)
 
 
 def setting(
@@ -35,7 +39,7 @@ def setting(
 def read_toml(path: StrPath) -> dict[str, Any]:
     text = read_text(path, MAX_TOML_CHARACTERS)
     try:
-        return tomllib.loads(text.replace("\xa0", " "))
+        return tomllib.loads(_STRING_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     except (RecursionError, ValueError):
@@ -49,14 +53,29 @@ def _syntax_hint(text: str, message: str) -> str:
         return '; use straight quotes (")'
     if re.search(r"=\s*-?\d+,\d+\s*(#|$)", line):
         return "; use a decimal point, not a comma"
+    if line.startswith("```"):
+        return "; remove the code fence (```)"
+    if "\\" in line:
+        return "; put text that holds a backslash in single quotes"
+    if re.search("[\u2212\u2013]\\d", line):
+        return "; use a plain minus sign (-)"
     return ""
+
+
+def check_version(found: object, supported: int, file: StrPath) -> None:
+    if type(found) is not int or found < 1:
+        raise InputError(
+            f"{file}: version is {_shown(found)}; it must be a whole number, such as {supported}"
+        )
+    if found > supported:
+        raise InputError(f"{file}: version is {found}, and this radiofix reads {supported}; upgrade radiofix")
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
     """A hint that names the nearest valid spelling."""
     import difflib  # Only a failure needs it.
 
-    match = difflib.get_close_matches(word.lower(), list(known), 1, 0.0)
+    match = difflib.get_close_matches(word.lower()[:200], list(known), 1, 0.0)
     return f"; the nearest valid spelling is {match[0]!r}" if match else ""
 
 
@@ -70,7 +89,7 @@ def load_settings(kind: type[T], table: Any, file: str, place: str = "") -> T:
         raise InputError(f"{file}: {place} must be a table of keys")
     fields = {field.name: field for field in dataclasses.fields(typing.cast(Any, kind))}
     prefix = f"{place}." if place else ""
-    hints = typing.get_type_hints(kind)
+    hints = _type_hints(typing.cast(Any, kind))
     values = {}
     for key, value in table.items():
         if key not in fields:
@@ -97,7 +116,10 @@ def _check(kind: Any, value: Any, rules: Mapping[str, Any], file: str, place: st
     if origin is dict:
         if not isinstance(value, dict):
             raise InputError(f"{file}: {place} must be a table of keys")
-        return {key: _check(parts[1], item, rules, file, f"{place}.{key}") for key, item in value.items()}
+        return {
+            unicodedata.normalize("NFC", key): _check(parts[1], item, rules, file, f"{place}.{key}")
+            for key, item in value.items()
+        }
     if origin is tuple:
         any_length = parts[-1] is Ellipsis
         if not isinstance(value, list) or not (any_length or len(value) == len(parts)):

@@ -8,7 +8,16 @@ from typing import Any
 
 from radiofix.core.geometry import Floor, Node, Zone
 from radiofix.errors import InputError
-from radiofix.formats.cells import MAX_NAME_LENGTH
+from radiofix.formats.cells import MAX_NAME_LENGTH, node_key
+from radiofix.formats.limits import (
+    MAX_CORNERS,
+    MAX_HEIGHT_M,
+    MAX_LINKS,
+    MAX_NODES,
+    MAX_SIDE_M,
+    MAX_WALLS,
+    MAX_ZONES,
+)
 from radiofix.formats.sections.count import CountSettings
 from radiofix.formats.sections.fleet import FleetSettings
 from radiofix.formats.sections.hub import HubSettings
@@ -18,21 +27,19 @@ from radiofix.formats.sections.seek import SeekSettings
 from radiofix.formats.sections.sniffer import SnifferSettings
 from radiofix.formats.sections.tracking import TrackingSettings
 from radiofix.formats.sections.wifi import WifiSettings
-from radiofix.formats.settings import load_settings, nearest, read_toml, setting
+from radiofix.formats.settings import check_version, load_settings, nearest, read_toml, setting
 from radiofix.formats.text import StrPath
 
 VERSION = 1
 KINDS = ("wifi", "rfid", "mmwave")
-MAX_SIDE_M = 1000.0
-MAX_NODES = 256
-MAX_ZONES = 256
-MAX_WALLS = 2000
 _FAR = 2e7  # Room for map-grid coordinates.
+_IN_METRES = "lengths are in metres, not centimetres or millimetres"
 
 
-def _check_name(name: str) -> None:
-    if not name or name != name.strip() or not name.isprintable():
-        raise ValueError(f"{name!r} must not be empty, start or end with a space, or hold control characters")
+def _check_name(key: str, name: str) -> None:
+    # Persian words and some emoji hold joiners.
+    if not name or name != name.strip() or not name.replace("\u200c", "").replace("\u200d", "").isprintable():
+        raise ValueError(f"{key} {name!r} must be printable text, with no space at either end")
 
 
 @dataclass(frozen=True)
@@ -45,16 +52,16 @@ class _NodeEntry:
     elements: int = setting(16, 2, 256)
 
     def __post_init__(self) -> None:
-        _check_name(self.id)
+        _check_name("id", self.id)
 
 
 @dataclass(frozen=True)
 class _ZoneEntry:
     id: str = setting(most=MAX_NAME_LENGTH)
-    polygon: tuple[tuple[float, float], ...] = setting(low=-_FAR, high=_FAR, most=256)
+    polygon: tuple[tuple[float, float], ...] = setting(low=-_FAR, high=_FAR, most=MAX_CORNERS)
 
     def __post_init__(self) -> None:
-        _check_name(self.id)
+        _check_name("id", self.id)
         if len(set(self.polygon)) < 3:
             raise ValueError("polygon needs at least three different corners")
 
@@ -63,33 +70,43 @@ class _ZoneEntry:
 class _Layout:
     bounds: tuple[float, float, float, float] = setting(low=-_FAR, high=_FAR)
     name: str = setting("site", most=MAX_NAME_LENGTH)
-    device_height: float = setting(1.0, -100, 100)
+    device_height: float = 1.0
     nodes: tuple[_NodeEntry, ...] = setting((), most=MAX_NODES)
     zones: tuple[_ZoneEntry, ...] = setting((), most=MAX_ZONES)
     walls: tuple[tuple[float, float, float, float], ...] = setting((), -_FAR, _FAR, most=MAX_WALLS)
     wall_loss_db: float = setting(3.0, 0, 100)
 
     def __post_init__(self) -> None:
-        _check_name(self.name)
+        _check_name("name", self.name)
         x0, y0, x1, y1 = self.bounds
         if min(x1 - x0, y1 - y0) < 0.1:
             raise ValueError("bounds must be [x0, y0, x1, y1], with x1 and y1 at least 0.1 m past x0 and y0")
         if max(x1 - x0, y1 - y0) > MAX_SIDE_M:
             raise ValueError(
                 f"bounds span {x1 - x0:g} m × {y1 - y0:g} m, past the limit of {MAX_SIDE_M:g} m a side; "
-                "lengths are in metres, not millimetres"
+                + _IN_METRES
             )
-        for node in self.nodes:
-            x, y, z = node.position
-            if max(x0 - x, x - x1, y0 - y, y - y1, abs(z)) > MAX_SIDE_M:
-                raise ValueError(
-                    f"the position of node {node.id!r} is over {MAX_SIDE_M:g} m from the floor; "
-                    "lengths are in metres, not millimetres"
-                )
-        for key, entries in (("nodes", self.nodes), ("zones", self.zones)):
-            ids = [entry.id for entry in entries]
+        self._check_lengths()
+        for key, ids in (
+            ("nodes", [node_key(node.id) for node in self.nodes]),
+            ("zones", [zone.id for zone in self.zones]),
+        ):
             if twice := next((id for id in ids if ids.count(id) > 1), ""):
                 raise ValueError(f"two {key} have the id {twice!r}")
+
+    def _check_lengths(self) -> None:
+        x0, y0, x1, y1 = self.bounds
+        places = [(f"the position of node {node.id!r}", node.position[:2]) for node in self.nodes]
+        places += [(f"a corner of zone {zone.id!r}", at) for zone in self.zones for at in zone.polygon]
+        for number, wall in enumerate(self.walls, 1):
+            places += [(f"an end of walls[{number}]", end) for end in (wall[:2], wall[2:])]
+        for what, (x, y) in places:
+            if max(x0 - x, x - x1, y0 - y, y - y1) > MAX_SIDE_M:
+                raise ValueError(f"{what} is over {MAX_SIDE_M:g} m from the floor; {_IN_METRES}")
+        heights = [(f"the height of node {node.id!r}", node.position[2]) for node in self.nodes]
+        for what, z in [("device_height", self.device_height), *heights]:
+            if abs(z) > MAX_HEIGHT_M:
+                raise ValueError(f"{what} is {z:g} m, past the limit of {MAX_HEIGHT_M:g} m; {_IN_METRES}")
 
 
 @dataclass(frozen=True)
@@ -137,22 +154,36 @@ def load_site(path: StrPath) -> Site:
 
 def parse_site(document: dict[str, Any], path: StrPath = "site.toml") -> Site:
     file = os.fspath(path)
-    version = document.get("version", VERSION)
-    if version != VERSION:
-        raise InputError(
-            f"{file}: version is {version!r}, and this radiofix reads {VERSION}; upgrade radiofix"
-        )
+    check_version(document.get("version", VERSION), VERSION, file)
     layout_keys = _Layout.__dataclass_fields__
     known = ["version", *layout_keys, *SECTIONS]
     for key in document:
         if key not in known:
             raise InputError(f"{file}: unknown key {key!r}{nearest(key, known)}")
+    _check_placing(document, file)
     layout = load_settings(_Layout, {key: document[key] for key in document if key in layout_keys}, file)
     zones = [Zone(zone.id, zone.polygon) for zone in layout.zones]
-    return Site(
+    site = Site(
         layout.name,
         Floor(layout.bounds, layout.device_height, zones, layout.walls, layout.wall_loss_db),
         tuple(Node(n.id, *n.position, n.kind, n.azimuth, n.downtilt, n.elements) for n in layout.nodes),
         Path(path),
         **{key: load_settings(kind, document.get(key, {}), file, key) for key, kind in SECTIONS.items()},
     )
+    antennas = len(site.nodes_of("rfid"))
+    if site.rfid.bistatic and antennas**2 > MAX_LINKS:
+        raise InputError(
+            f"{file}: the pairs of {antennas} bistatic antennas are past the limit of {MAX_LINKS:,} links"
+        )
+    sectors = sum(node.elements for node in site.nodes_of("mmwave"))
+    if not site.mmwave.patterns and sectors > MAX_LINKS:
+        raise InputError(f"{file}: {sectors:,} mmwave sectors are past the limit of {MAX_LINKS:,} links")
+    return site
+
+
+def _check_placing(document: dict[str, Any], file: str) -> None:
+    """TOML gives a key at the end of the file to the last table above it."""
+    for name, value in document.items():
+        for table in value if isinstance(value, list) else [value]:
+            if isinstance(table, dict) and (stray := sorted(table.keys() & _Layout.__dataclass_fields__)):
+                raise InputError(f"{file}: unknown key '{name}.{stray[0]}'; move it above the first [table]")

@@ -1,22 +1,28 @@
 """The one CSV reader. It finds the header, the separator and the columns, and streams typed rows."""
 
-import csv
 import logging
-import re
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import IO, Any, NamedTuple
 
 from radiofix.errors import InputError
-from radiofix.formats.cells import Ambiguous
-from radiofix.formats.text import StrPath, decode, display_name, open_binary
+from radiofix.formats.cells import LATEST_TIME, Ambiguous, maybe_thousands, unix_time
+from radiofix.formats.header import Header, find_header, header_in, split
+from radiofix.formats.text import NOT_UTF_8, StrPath, decode, display_name, mend_stray_bytes, open_binary
 
 log = logging.getLogger(__name__)
 
 MAX_LINE_LENGTH = 65536
-MAX_LINES_ABOVE_HEADER = 30
 REQUIRED = object()
-_SEPARATORS = ",;\t|"
-_UNIT = re.compile(r"\s*[(\[](s|m|dbm|mhz|utc)[)\]]$")
+_ROWS_TO_JUDGE_THE_LAST = 20
+# A level that lost its last digit reads as -1 to -12 dBm, which is real only after levels nearly as strong.
+_CUT_LEVEL_DBM = -12
+_NEARLY_AS_STRONG_DBM = -25
+
+# A column's place among the values, its place in a row, its parser, and whether it must be filled.
+_Field = tuple[int, int, Callable[[str], Any], bool]
 
 
 class Column(NamedTuple):
@@ -66,106 +72,154 @@ def parse_table(
     stream: IO[str], name: str, columns: Sequence[Column], problems: Problems | None = None
 ) -> Iterator[tuple[int, list[Any]]]:
     """`read_table` for a stream that is already open."""
-    lines = _numbered_lines(stream, name)
-    separator, header = _find_header(lines, name, columns)
+    lines = _numbered_lines(stream, name, problems)
+    needed, known = _names(columns)
+    header = find_header(lines, name, needed, known)
+    separator, width, fields = header.separator, len(header.names), _fields(header, columns)
     defaults = [column.default for column in columns]
-    present = [
-        (slot, header.index(column.name), column.parse, column.default is REQUIRED)
-        for slot, column in enumerate(columns)
-        if column.name in header
-    ]
-    any_read, first_fault = False, ""
+    above: deque[list[str]] = deque(maxlen=_ROWS_TO_JUDGE_THE_LAST)
+    first_fault = ""
     for number, line in lines:
-        cells = _split(line, separator)
+        quoted = '"' in line
+        cells = split(line, separator) if quoted else line.split(separator)
         values = defaults.copy()
         slot = place = 0
         try:
-            for slot, place, parse, required in present:
+            for slot, place, parse, required in fields:
                 if required or (place < len(cells) and cells[place].strip()):
                     values[slot] = parse(cells[place])
-            if len(cells) <= len(header) or not "".join(cells[len(header) :]).strip():
-                if line[-1] == "\n" or not _may_be_torn(cells, header):
-                    any_read = True
-                    yield number, values
-                    continue
+            mixed_marks = (quoted or separator != ",") and "," in line and "." in line
+            if mixed_marks and (doubtful := _thousands_or_decimals(cells, values, fields)):
+                slot, place = doubtful[0]
+                raise Ambiguous("could be a decimal or thousands; use one decimal mark, and no other")
+            if len(cells) > width and "".join(cells[width:]).strip():
+                fault = "has more cells than the header (a decimal comma needs quotes or semicolons)"
+            elif line[-1] != "\n" and _is_torn(line, cells, header, fields, above):
                 fault = "stops short"
             else:
-                fault = "has more cells than the header (a decimal comma needs quotes or semicolons)"
+                if line[-1] != "\n" and problems is not None and _may_be_cut(cells, header, known, above):
+                    problems.note(
+                        "last line with no line end, read but perhaps cut", f"{name}, line {number}"
+                    )
+                above.append(cells)
+                yield number, values
+                continue
         except IndexError:
             fault = f"ends before its {columns[slot].name}"
-        except ValueError as error:
+        except (ValueError, Ambiguous) as error:
             fault = f"{columns[slot].name} {cells[place].strip()[:40]!r} {error}"
-        except Ambiguous as error:
-            cell = cells[place].strip()[:40]
-            if line[-1] == "\n" or not any_read:
-                raise InputError(f"{name}, line {number}: {columns[slot].name} {cell!r} {error}") from None
-            fault = "stops short"
-        if _is_filler(cells, header):
+            # Tearing makes ambiguous cells too, such as a time that has lost its zone.
+            if isinstance(error, Ambiguous) and (line[-1] == "\n" or not above):
+                raise InputError(f"{name}, line {number}: {fault}") from None
+        if _is_filler(cells, width):
+            continue
+        # Files that were joined bring their headers along, and may differ in their columns.
+        if another := header_in(line, needed, known, f"{name}, line {number}"):
+            header = another
+            separator, width, fields = header.separator, len(header.names), _fields(header, columns)
             continue
         fault = f"{name}, line {number}: {fault}"
         if problems is None:
             raise InputError(fault)
         first_fault = first_fault or fault
         problems.note("unreadable lines skipped" if line[-1] == "\n" else "torn last line skipped", fault)
-    if first_fault and not any_read:
+    if first_fault and not above:
         raise InputError(f"{first_fault}; no row of the file could be read")
 
 
-def _numbered_lines(stream: IO[str], name: str) -> Iterator[tuple[int, str]]:
-    number = 0
-    while line := stream.readline(MAX_LINE_LENGTH + 1):
-        number += 1
-        if len(line) > MAX_LINE_LENGTH and line.strip("\0"):
-            raise InputError(
-                f"{name}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters"
-            )
+def skim_times(stream: IO[str], name: str, columns: Sequence[Column]) -> Iterator[list[float]]:
+    """The `time` column alone, in blocks, at a fraction of the cost of reading the rows."""
+    separator, names = find_header(_numbered_lines(stream, name, None), name, *_names(columns))
+    place = names.index("time")
+    while block := stream.read(MAX_LINE_LENGTH):
+        lines = (block + stream.readline(MAX_LINE_LENGTH)).rstrip("\n").split("\n")
+        try:
+            times = [float(line.split(separator, place + 1)[place]) for line in lines]
+        except (ValueError, IndexError):
+            times = []
+        if not times or not 0 <= min(times) <= max(times) < LATEST_TIME or (place and '"' in block):
+            times = []
+            for line in lines:
+                with suppress(ValueError, IndexError, Ambiguous):
+                    times.append(unix_time(split(line, separator)[place]))
+        yield times
+
+
+def _names(columns: Sequence[Column]) -> tuple[list[str], list[str]]:
+    """Those that are required, and all of them."""
+    return [each.name for each in columns if each.default is REQUIRED], [each.name for each in columns]
+
+
+def _fields(header: Header, columns: Sequence[Column]) -> list[_Field]:
+    return [
+        (slot, header.names.index(column.name), column.parse, column.default is REQUIRED)
+        for slot, column in enumerate(columns)
+        if column.name in header.names
+    ]
+
+
+def _numbered_lines(stream: IO[str], name: str, problems: Problems | None) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(iter(partial(stream.readline, MAX_LINE_LENGTH + 1), ""), 1):
+        if len(line) > MAX_LINE_LENGTH and line[-1] != "\n":
+            # A power cut can leave a long run of zeros in a log.
+            if "\0" not in line:
+                raise InputError(
+                    f"{name}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters"
+                )
+            line = "\0\n"
+        elif not line.isascii() and (mended := mend_stray_bytes(line)) != line:
+            line = mended
+            if problems is not None:
+                problems.note(f"lines {NOT_UTF_8}", f"{name}, line {number}")
         yield number, line
 
 
-def _split(line: str, separator: str) -> list[str]:
-    # Line by line, so that one stray quote cannot swallow the rest of the file.
-    if '"' not in line:
-        return line.split(separator)
-    return next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [""])
+def _thousands_or_decimals(
+    cells: list[str], values: list[Any], fields: list[_Field]
+) -> list[tuple[int, int]]:
+    # Spreadsheets often keep a time as text, so its mark says nothing of the others'.
+    numbers = [
+        (slot, place)
+        for slot, place, parse, _ in fields
+        if place < len(cells) and type(values[slot]) is float and parse is not unix_time
+    ]
+    others = [cells[place] for _, place in numbers]
+    return [(slot, place) for slot, place in numbers if maybe_thousands(cells[place], others)]
 
 
-def _heading(cell: str) -> str:
-    return re.sub(r"[\s\-]+", "_", _UNIT.sub("", cell.strip("\ufeff#\u200b").strip().lower()))
-
-
-def _find_header(
-    lines: Iterator[tuple[int, str]], name: str, columns: Sequence[Column]
-) -> tuple[str, list[str]]:
-    needed = [column.name for column in columns if column.default is REQUIRED]
-    closest: tuple[int, int, list[str]] = (-1, 0, [])
-    for number, line in lines:
-        for separator in _SEPARATORS:
-            header = [_heading(cell) for cell in _split(line, separator)]
-            found = sum(column in header for column in needed)
-            if found == len(needed):
-                for column in columns:
-                    if header.count(column.name) > 1:
-                        raise InputError(f"{name}, line {number}: the column {column.name} appears twice")
-                return separator, header
-            if found > closest[0] and line.strip():
-                closest = (found, number, header)
-        if number > MAX_LINES_ABOVE_HEADER:
-            break
-    found, number, header = closest
-    if found < 0:
-        raise InputError(f"{name}: the file is empty; it needs the header {','.join(needed)}")
-    missing = ", ".join(column for column in needed if column not in header)
-    raise InputError(f"{name}, line {number}: missing column {missing}; the header needs {','.join(needed)}")
-
-
-def _may_be_torn(cells: list[str], header: list[str]) -> bool:
-    """Whether a last line with no line end lacks cells, or ends in the first digit of a level."""
-    if len(cells) < len(header):
+def _is_torn(
+    line: str, cells: list[str], header: Header, fields: list[_Field], above: Sequence[list[str]]
+) -> bool:
+    """Whether a last line with no line end shows that it was cut."""
+    last = len(cells) - 1
+    if last + 1 < min([len(header.names), *map(len, above)]) and any(field[1] >= last for field in fields):
         return True
-    return header[-1] == "rssi" and len(cells[len(header) - 1].strip()) < len("-10")
+    parse = next((parse for _, place, parse, _ in fields if place == last), None)
+    if parse is None or not cells[last].strip():
+        return False
+    if line.count('"') % 2:
+        return True
+    if header.names[last] not in ("time", "rssi"):
+        return False
+    earlier = []
+    for row in above:
+        with suppress(ValueError, IndexError, Ambiguous):  # It may have stood under another header.
+            earlier.append(parse(row[last]))
+    value = parse(cells[last])
+    if header.names[last] == "time":
+        return bool(value < min(earlier, default=0) / 5)
+    return bool(value >= _CUT_LEVEL_DBM and max(earlier, default=-127) < _NEARLY_AS_STRONG_DBM)
 
 
-def _is_filler(cells: list[str], header: list[str]) -> bool:
-    """An empty row, a comment, or the header again, as joined files have it."""
-    content = "".join(cells).strip(" \t\n\x1a\xa0")
-    return not content or content.startswith("#") or [_heading(cell) for cell in cells] == header
+def _may_be_cut(cells: list[str], header: Header, known: Sequence[str], above: Sequence[list[str]]) -> bool:
+    """Whether the last cell matters, and is narrower than one above it. Only its writer could say more."""
+    last = len(cells) - 1
+    if last >= len(header.names) or header.names[last] not in set(known) - {"time", "rssi"}:
+        return False
+    return any(len(row[last].strip()) > len(cells[last].strip()) for row in above if last < len(row))
+
+
+def _is_filler(cells: list[str], width: int) -> bool:
+    """An empty row or a comment. A full row that starts with #N/A or #### is neither."""
+    filled = [text for cell in cells if (text := cell.strip().strip("\x1a"))]
+    return not filled or filled[0].startswith("# ") or (filled[0][0] == "#" and len(filled) < min(width, 3))

@@ -3,14 +3,17 @@
 import codecs
 import gzip
 import io
+import logging
 import os
-import sys
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any
+from typing import Any
 
 from radiofix.errors import InputError
+
+log = logging.getLogger(__name__)
 
 StrPath = str | os.PathLike[str]
 
@@ -20,14 +23,29 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OTHER_FORMATS = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a spreadsheet or an archive; save it as CSV",
+    (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed, and not with gzip; unpack it first",
+    (b"{\\rtf",): "rich text; save it as plain text",
+}
+# Enough to tell every format and encoding apart.
+_HEAD_BYTES = 16
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+NOT_UTF_8 = "not UTF-8, read as Windows-1252: if names look wrong, save the file as UTF-8"
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+class _Pipe(io.RawIOBase):
+    """A stream whose first bytes come together, however the writer sent them."""
 
+    def __init__(self, stream: io.BufferedReader) -> None:
+        self._stream = stream
+        self._head = io.BytesIO(stream.read(_HEAD_BYTES))
 
-codecs.register_error("radiofix-cp1252", _as_windows_1252)
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        return self._head.readinto(buffer) or io.BytesIO(self._stream.read1(len(buffer))).readinto(buffer)
 
 
 def display_name(path: StrPath) -> str:
@@ -38,10 +56,13 @@ def display_name(path: StrPath) -> str:
 def open_binary(path: StrPath) -> Iterator[io.BufferedReader]:
     """A file, or standard input for `-`, unpacked if it is gzip. `peek` shows its first bytes."""
     with ExitStack() as stack:
+        stream: Any
         try:
-            stream: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+            stream = stack.enter_context(open(0 if path == "-" else path, "rb", closefd=path != "-"))
         except OSError as error:
             raise InputError(f"{display_name(path)}: {error.strerror}") from None
+        if not stream.seekable():
+            stream = io.BufferedReader(_Pipe(stream))
         if stream.peek(2)[:2] == b"\x1f\x8b":
             stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
         try:
@@ -50,11 +71,17 @@ def open_binary(path: StrPath) -> Iterator[io.BufferedReader]:
             raise InputError(f"{display_name(path)}: damaged gzip data ({error})") from None
 
 
-def decode(stream: io.BufferedReader, name: str) -> IO[str]:
-    """Text from UTF-8, UTF-16 or UTF-32. Bytes that are not UTF-8 are read as Windows-1252."""
-    head = stream.peek(512)[:512]
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{name}: this is a spreadsheet or an archive; save it as CSV")
+def can_rewind(stream: io.BufferedReader) -> bool:
+    """Whether a stream from `open_binary` is a file, and not a pipe."""
+    return bool(getattr(stream, "fileobj", stream).seekable())
+
+
+def decode(stream: io.BufferedReader, name: str) -> io.TextIOWrapper:
+    """Text from UTF-8, UTF-16 or UTF-32. Bytes that are not UTF-8 are left for `mend_stray_bytes`."""
+    head = stream.peek(_HEAD_BYTES)[:_HEAD_BYTES]
+    for marks, advice in _OTHER_FORMATS.items():
+        if head.startswith(marks):
+            raise InputError(f"{name}: this is {advice}")
     encoding = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), "")
     if not encoding and len(head) > 3:
         even, odd = head[0::2].count(0), head[1::2].count(0)
@@ -62,7 +89,17 @@ def decode(stream: io.BufferedReader, name: str) -> IO[str]:
             encoding = "utf-16-be" if even else "utf-16-le"
     if encoding:
         return io.TextIOWrapper(stream, encoding, errors="replace")
-    return io.TextIOWrapper(stream, "utf-8-sig", errors="radiofix-cp1252")
+    return io.TextIOWrapper(stream, "utf-8-sig", errors="surrogateescape")
+
+
+def mend_stray_bytes(text: str) -> str:
+    """Reads what was not UTF-8 as Windows-1252. That is a guess, so the caller reports any change."""
+
+    def letter(stray: re.Match[str]) -> str:
+        byte = stray[0].encode("utf-8", "surrogateescape")
+        return byte.decode("cp1252", "ignore") or byte.decode("latin-1")
+
+    return _STRAY_BYTE.sub(letter, text)
 
 
 def read_text(path: StrPath, max_characters: int) -> str:
@@ -71,4 +108,7 @@ def read_text(path: StrPath, max_characters: int) -> str:
         text = decode(stream, name).read(max_characters + 1)
     if len(text) > max_characters:
         raise InputError(f"{name}: larger than the limit of {max_characters:,} characters")
-    return text
+    mended = mend_stray_bytes(text)
+    if mended != text:
+        log.warning("warning: %s is %s", name, NOT_UTF_8)
+    return mended

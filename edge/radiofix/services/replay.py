@@ -30,20 +30,17 @@ def windows_of(readings: Iterable[Reading], window_s: float, problems: Problems)
             late.append(reading)
             if len(late) < _LATE_RUN_OF_A_STEP:
                 continue
-            problems.note("steps back of the clock", f"from {newest_time:.0f} to {reading.time:.0f}")
+            step = f"from {newest_time:.0f} to {reading.time:.0f}; a CSV file is sorted, but not a pipe"
+            problems.note("steps back of the clock", step)
             yield from windower.close_all()
             for each in late[:-1]:
                 windower.add(tick_of(each.time, window_s), each.link, each.device, each.rssi, each.random)
             newest_tick, newest_time, late = -1, -1.0, []
         if late:
             _skip(late, problems)
-        if reading.time >= newest_time:
-            newest_time = reading.time
-        elif tick < newest_tick:
-            problems.note("readings out of order, put right", f"time {reading.time:.3f}")
         windower.add(tick, reading.link, reading.device, reading.rssi, reading.random)
         if tick > newest_tick:
-            newest_tick = tick
+            newest_tick, newest_time = tick, reading.time
             yield from windower.close_before(tick - patience)
     if late:
         _skip(late, problems)

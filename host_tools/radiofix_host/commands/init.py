@@ -19,8 +19,9 @@ from radiofix import options
 from radiofix.errors import InputError
 from radiofix.formats import secrets
 from radiofix.formats.cells import MAX_NAME_LENGTH
+from radiofix.formats.limits import MAX_SIDE_M
 from radiofix.formats.output import open_output
-from radiofix.formats.site import MAX_SIDE_M, parse_site
+from radiofix.formats.site import parse_site
 from radiofix_host.site_template import DEFAULT_SIZES_M, site_text
 
 log = logging.getLogger(__name__)

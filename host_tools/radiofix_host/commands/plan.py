@@ -15,9 +15,10 @@ import os
 
 from radiofix import options
 from radiofix.errors import InputError
+from radiofix.formats.limits import MAX_NODES
 from radiofix.formats.model import Model, load_model
 from radiofix.formats.output import refuse_overwrite, to_json
-from radiofix.formats.site import KINDS, MAX_NODES, Site, load_site
+from radiofix.formats.site import KINDS, Site, load_site
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from radiofix.core.geometry import Floor
 from radiofix.core.link_model import LinkModel
 from radiofix.core.windows import Link
-from radiofix.formats.site import MAX_SIDE_M
+from radiofix.formats.limits import MAX_SIDE_M
 from radiofix_host.simulation.channel import Floats
 
 # A chunk's arrays stay in the processor's cache.

@@ -12,9 +12,10 @@ import tomli_w
 
 from radiofix.core.geometry import Node
 from radiofix.errors import InputError
+from radiofix.formats.limits import MAX_NODES
 from radiofix.formats.output import open_output, tidy
 from radiofix.formats.settings import read_toml
-from radiofix.formats.site import MAX_NODES, Site, parse_site
+from radiofix.formats.site import Site, parse_site
 
 _ABOVE_DEVICES_M = {"wifi": 1.5, "rfid": 1.0, "mmwave": 1.0}
 

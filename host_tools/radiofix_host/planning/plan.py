@@ -27,7 +27,6 @@ from radiofix_host.planning.bound import (
 from radiofix_host.planning.trials import estimator_rmse
 from radiofix_host.simulation.channel import Floats
 
-MAX_LINKS = 4096
 MAX_CELLS = 4_000_000
 MAX_CELLS_TIMES_NODES = 50_000_000
 DEFAULT_TARGET_M = 1.0
@@ -80,11 +79,6 @@ def node_table(nodes: Iterable[Node]) -> Table:
 
 def effort(model: LinkModel, spots: int = 0) -> float:
     """About how many evaluations of a bare link one place costs."""
-    if len(model.links) > MAX_LINKS:
-        raise InputError(
-            f"the nodes make {len(model.links):,} links (sectors, or pairs of antennas), "
-            f"past the planner's limit of {MAX_LINKS:,}; plan one part of the site at a time"
-        )
     return len(model.links) * (1 + len(model.floor.walls) / 10 + spots / 3)
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from radiofix.core.geometry import Floor, Node
 from radiofix.core.link_model import LinkModel
+from radiofix.errors import InputError
+from radiofix.formats.limits import MAX_LINKS
 from radiofix.formats.settings import setting
 
 _BUDGET = ("frequency_mhz", "power_dbm", "loss_db", "sigma_db", "sensitivity_dbm", "device_spread_db")
@@ -36,5 +38,10 @@ class MmwaveSettings:
         budget = {key: getattr(self, key) for key in _BUDGET} | fitted
         if self.patterns:
             patterns = read_patterns(folder / self.patterns, self.pattern_peak_dbi)
+            if len(patterns) * len(nodes) > MAX_LINKS:
+                raise InputError(
+                    f"{folder / self.patterns}: {len(patterns)} sectors at each of {len(nodes)} nodes "
+                    f"are past the limit of {MAX_LINKS:,} links"
+                )
             return MeasuredSectors(floor, nodes, patterns, **budget)
         return LinearArray(floor, nodes, self.gain, self.null_depth_db, self.front_to_back_db, **budget)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from radiofix.core.messages import BadMessage, Message, decode_message, encode_reply
 from radiofix.drivers.store import Store
-from radiofix.formats.site import MAX_NODES, Site
+from radiofix.formats.limits import MAX_NODES
+from radiofix.formats.site import Site
 from radiofix.services.hub.clock import SiteClock
 
 log = logging.getLogger(__name__)
