@@ -22,7 +22,7 @@ from tests.sniffer_support import PHONE, START, pcap, probe
 
 # The part of Raspberry Pi OS Lite that radiofix relies on.
 PACKAGES = "python3,python3-venv,systemd,systemd-sysv,dbus,openssh-server,sudo,iw"
-BOOT_PACKAGES = ",linux-image-amd64,network-manager,wpasupplicant,hostapd,udev"
+BOOT_PACKAGES = ",linux-image-amd64,udev"
 PYTHONS = {"bookworm": "3.11", "trixie": "3.13"}
 NODE = 'Zoë\'s "door" $(id) \\ 5%'
 

@@ -3,10 +3,11 @@
 import logging
 import threading
 
+from radiofix_boards.common.agent import INSTALL_S
+
 from radiofix.errors import RadiofixError
 from radiofix.formats.secrets import Secrets
 from radiofix.formats.site import Site
-from radiofix_boards.common.agent import INSTALL_S
 from radiofix_host.kit.health import ask_status, clock_error_s
 from radiofix_host.kit.inventory import Device
 from radiofix_host.kit.profiles import load_profile
