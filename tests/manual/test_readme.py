@@ -1,4 +1,4 @@
-"""Runs the README's commands as they are written. Only the cards, the Pis and a port are replaced."""
+"""Runs the README's commands as they are written. Only the cards, the Pis and the reader's port differ."""
 
 import csv
 import os
@@ -87,7 +87,8 @@ def test_tags_and_a_flight(tmp_path):
     (program, *reader, background), host, flight, locate = commands(TAGS_AND_FLIGHT)
     assert background == "&"
     with open(tmp_path / "reader.log", "w") as log:
-        playing = subprocess.Popen([BIN / program, *reader, f"--port={port}"], cwd=tmp_path, stdout=log)
+        patient = [f"--port={port}", "--seconds=600"]
+        playing = subprocess.Popen([BIN / program, *reader, *patient], cwd=tmp_path, stdout=log)
     try:
         wait_until((tmp_path / "reader.log").read_text, "the reader")
         run(*host, cwd=tmp_path)

@@ -43,8 +43,8 @@ class Occupancy:
     def _add_total(self, page: Page) -> None:
         page.heading("People over time")
         page.paragraph(
-            f"The floor was fullest on {self._timeline.text(self._peak_s)}, with about "
-            f"{self._totals[self._peak_s]:.0f} people. Each figure is the mean over {self._every_s} s. "
+            f"The floor was fullest on {self._timeline.text(self._peak_s)}, with a count of about "
+            f"{self._totals[self._peak_s]:.0f}. Each figure is the mean over {self._every_s} s. "
             "Tracked devices are those that keep one address, which most phones do not."
         )
         figure = new_figure(9, 3.4)

@@ -34,7 +34,7 @@ def add_site(page: Page, digest: Digest, every_s: int, calibrated: bool, zone: t
     )
     if digest.counts:
         if not calibrated:
-            page.paragraph(f"Note that {UNCALIBRATED}.")
+            page.paragraph(f"Note that {UNCALIBRATED.replace('`', '')}.")
         Occupancy(digest.counts, every_s, timeline).add_to(page)
         _add_stays(page, digest)
         _add_kinds(page, digest)
@@ -51,7 +51,8 @@ def _add_stays(page: Page, digest: Digest) -> None:
         return
     stays = np.repeat(list(digest.stays_min), list(digest.stays_min.values()))
     page.paragraph(
-        f"{len(stays):,} visits by tracked devices, with a median of {duration(float(np.median(stays)))}. "
+        f"{len(stays):,} visit{'s' * (len(stays) > 1)} by tracked devices, "
+        f"with a median of {duration(float(np.median(stays)))}. "
         f"A visit ends after {FORGET_S // 60} minutes of silence, or when the device's address or pseudonym "
         "changes, so people stay for at least this long."
     )
