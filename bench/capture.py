@@ -5,7 +5,6 @@ sniffer process, replaying made-up probe requests that each have a new address, 
 Mosquitto and a few lines that acknowledge each message.
 """
 
-import csv
 import io
 import shutil
 import socket
@@ -23,7 +22,7 @@ from radiofix.core import messages
 from radiofix.core.pseudonyms import Pseudonyms
 from radiofix.formats.secrets import Secrets, save_secrets
 from radiofix.formats.site import load_site
-from radiofix.formats.table import Problems
+from radiofix.formats.table import Column, Problems, read_table
 from radiofix.services.captures import capture_readings
 
 TITLE = "Capture"
@@ -41,8 +40,10 @@ def figures() -> Iterator[Figure]:
 
 def _agreement() -> Figure:
     folder = data("captures")
-    with open(folder / "expected.csv") as table:
-        listed = list(csv.DictReader(table))
+    names = ("file", "time", "has_transmitter", "fcs", "rssi", "frequency_mhz")
+    columns = [Column("file", str), *(Column(name, str, "") for name in names[1:])]
+    table = read_table(folder / "expected.csv", columns)
+    listed = [dict(zip(names, values, strict=True)) for _, values in table]
     expected = [
         (row["file"], float(row["time"]), int(row["rssi"]), int(row["frequency_mhz"]))
         for row in listed

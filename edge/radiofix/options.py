@@ -47,6 +47,18 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--secrets", metavar="FILE", help="the site's secrets, for pseudonyms of captures")
 
 
+def add_secrets(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--secrets", metavar="FILE", help="default: secrets.toml beside the site file")
+
+
+def add_state(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--state",
+        metavar="DIR",
+        help="the service's data; default: systemd's folder, or ~/.local/state/radiofix",
+    )
+
+
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", metavar="MODEL", help="a model from `radiofix calibrate`")
 

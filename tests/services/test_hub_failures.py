@@ -123,7 +123,7 @@ class Run:
                 "--state",
                 self.folder / node,
             ]
-            command += ["--replay", capture, "--start", f"{recorded_s}={played_s}"]
+            command += ["--replay", capture, "--sync", f"{recorded_s}={played_s}"]
             program = Program(self.folder / f"{node}.log", *command, **(clock if node == "n2" else {}))
             nodes[node] = stack.enter_context(program)
         wait_until(lambda: all(node["online"] for node in self.hub.get("nodes")["nodes"]), "the nodes")

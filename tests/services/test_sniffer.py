@@ -127,7 +127,7 @@ def test_a_flood_is_capped_and_counted_without_numpy_or_scapy(site, tmp_path):
         (TWO_ROOMS, [], "--node"),
         ("", ["--node", "dor"], "'door'"),
         ("", ["--interface", "wlan1"], "leave out --interface"),
-        ("", ["--start", "noon"], "two Unix times"),
+        ("", ["--sync", "noon"], "two Unix times"),
         ("[sniffer]\nchannels = [15]", [], "no WiFi channel 15"),
         ('[hub]\naddress = "127.0.0.1"', [], "share a pseudonym_key"),
     ],

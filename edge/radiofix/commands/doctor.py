@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from radiofix import options
 from radiofix.commands.sniff import DEFAULT_INTERFACE
 from radiofix.errors import InputError
 from radiofix.formats.output import to_json
@@ -32,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "site", metavar="SITE", nargs="?", default=INSTALLED_SITE, help=f"default: {INSTALLED_SITE}"
     )
     parser.add_argument("--interface", metavar="NAME", help="default: the one that the sniffer uses")
-    parser.add_argument("--secrets", metavar="FILE", help="default: secrets.toml beside the site file")
-    parser.add_argument("--state", metavar="DIR", help="the folder in which the service keeps its data")
+    options.add_secrets(parser)
+    options.add_state(parser)
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 

@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser)
     options.add_model(parser)
     options.add_tracker(parser)
-    parser.add_argument("--secrets", metavar="FILE", help="default: secrets.toml beside the site file")
-    parser.add_argument("--state", metavar="DIR", help="where the database is kept")
+    options.add_secrets(parser)
+    options.add_state(parser)
     parser.add_argument("--listen", metavar="ADDRESS", help="in place of hub.listen")
     parser.add_argument("--port", metavar="N", type=options.integer(1, 65535), help="in place of hub.port")
     parser.add_argument(

@@ -52,8 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seconds", type=options.number(0.1, 1e9), default=math.inf, help="stop after so long"
     )
-    parser.add_argument("--secrets", metavar="FILE", help="default: secrets.toml beside the site file")
-    parser.add_argument("--state", metavar="DIR", help="where to keep the spool and the status")
+    options.add_secrets(parser)
+    options.add_state(parser)
 
 
 def run(args: argparse.Namespace) -> int:

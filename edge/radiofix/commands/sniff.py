@@ -38,8 +38,8 @@ _DRAIN_PATIENCE_S = 15
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser)
     parser.add_argument("--node", metavar="ID", help="which node this is, where the site has several")
-    parser.add_argument("--secrets", metavar="FILE", help="default: secrets.toml beside the site file")
-    parser.add_argument("--state", metavar="DIR", help="where to keep the spool and the status")
+    options.add_secrets(parser)
+    options.add_state(parser)
     air = parser.add_argument_group("the adapter")
     air.add_argument("--interface", metavar="NAME", help=f"default: {DEFAULT_INTERFACE}")
     air.add_argument("--keep-mode", action="store_true", help="leave its mode and channel as they are")
@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--pace", choices=("real", "fast"), help="as if on the air now (the default), or at its own times"
     )
     replay.add_argument(
-        "--start",
+        "--sync",
         metavar="CAPTURE_TIME=UNIX_TIME",
         type=_moments,
         help="when a moment of the capture plays, which keeps several nodes in step",
@@ -122,10 +122,10 @@ def run(args: argparse.Namespace) -> int:
 def _check_options(args: argparse.Namespace, site: "Site") -> None:
     if args.replay and (args.interface or args.keep_mode or args.scapy):
         raise InputError("--replay stands in for the adapter: leave out --interface, --keep-mode and --scapy")
-    if not args.replay and (args.pace or args.start):
-        raise InputError("--pace and --start need --replay")
-    if args.start and args.pace == "fast":
-        raise InputError("--pace fast keeps the capture's own times: leave out --start")
+    if not args.replay and (args.pace or args.sync):
+        raise InputError("--pace and --sync need --replay")
+    if args.sync and args.pace == "fast":
+        raise InputError("--pace fast keeps the capture's own times: leave out --sync")
     if args.print and site.hub.configured:
         raise InputError(f"--print is for a sniffer with no hub, and {site.path} names one")
     if args.keep_mode and len(site.sniffer.channels) > 1:
@@ -171,7 +171,7 @@ def _open_source(
         frames = capture_frames(stream, display_name(args.replay), parser, problems)
         if args.pace == "fast":
             return FastReplay(frames, parser)
-        return PacedReplay(frames, parser, uplink.now, args.start)
+        return PacedReplay(frames, parser, uplink.now, args.sync)
     radio = MonitorRadio(
         args.interface or DEFAULT_INTERFACE,
         site.sniffer.channels[0],

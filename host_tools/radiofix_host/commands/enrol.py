@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME", nargs="?", help="what fixes and the page will call it")
     parser.add_argument("address", metavar="ADDRESS", nargs="?", help="its WiFi address, in any spelling")
     parser.add_argument("--remove", action="store_true", help="give NAME daily pseudonyms again")
-    parser.add_argument("--secrets", metavar="FILE", help=f"default: {FILE_NAME} beside the site file")
+    options.add_secrets(parser)
 
 
 def run(args: argparse.Namespace) -> int:

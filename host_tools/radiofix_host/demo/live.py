@@ -53,7 +53,7 @@ class LiveSite:
                 self._origin = time.time()
                 moments = f"{self.building.start}={self._origin:.3f}"
                 for node, capture in self._captures.items():
-                    self._launch(node, "sniff", "--node", node, "--replay", capture, "--start", moments)
+                    self._launch(node, "sniff", "--node", node, "--replay", capture, "--sync", moments)
             elif view and all(node["online"] for node in view["nodes"]):
                 return
             if time.monotonic() > deadline:
