@@ -43,7 +43,7 @@ def test_a_site_that_cannot_locate_says_so(tmp_path):
 
 
 def test_zones_and_the_report(tmp_path):
-    result = plan(write_site(tmp_path, ZONES, *SQUARE), "-o", tmp_path / "plan.html", "--trials", 3)
+    result = plan(write_site(tmp_path, ZONES, *SQUARE), "-o", tmp_path / "plan.html", "--runs", 3)
     assert {zone: each["coverage"] for zone, each in result["zones"].items()} == {
         "<script>near": 1,
         "far": 0,

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--target", type=options.number(0.001, 1000), metavar="M", help="the error to stay under; default: 1")
     add("--cell", type=options.number(0.001, 1000), metavar="M", help="a cell's side; default: 25,600 cells")
     add(
-        "--trials",
+        "--runs",
         type=options.integer(0, 1000),
         metavar="N",
         help=f"also run the estimator N times at each place; default: {_REPORT_TRIALS} with -o, else 0",
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
     target_m = args.target or DEFAULT_TARGET_M
     if args.optimize:
         site, target_m = _optimize(site, kind, model, args)
-    trials = args.trials if args.trials is not None else _REPORT_TRIALS * bool(args.output)
+    trials = args.runs if args.runs is not None else _REPORT_TRIALS * bool(args.output)
     with progress("planning") as show:
         plan = make_plan(site, kind, model, args.unknown_power, args.cell, target_m, trials, show)
     if args.output:

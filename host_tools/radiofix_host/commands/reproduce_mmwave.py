@@ -18,5 +18,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from radiofix_host.planning.studies import mmwave, room
 
-    room.reproduce(mmwave, mmwave, args.trials, args.output, args.json)
+    room.reproduce(mmwave, mmwave, args.runs, args.output, args.json)
     return 0

@@ -18,5 +18,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from radiofix_host.planning.studies import rfid, rfid_figures, room
 
-    room.reproduce(rfid, rfid_figures, args.trials, args.output, args.json)
+    room.reproduce(rfid, rfid_figures, args.runs, args.output, args.json)
     return 0

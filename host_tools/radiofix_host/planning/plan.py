@@ -146,9 +146,7 @@ class Plan:
         }
         if self.trials:
             pairs = (("bound", self.trials.bound_m), ("estimator's RMSE", self.trials.rmse_m))
-            tables[
-                f"Maximum likelihood, {self.trials.repeats} trials at each of {len(pairs[0][1])} places"
-            ] = (
+            tables[f"Maximum likelihood, {self.trials.repeats} runs at each of {len(pairs[0][1])} places"] = (
                 ["", *columns],
                 [[name, *Summary.of(errors_m, self.target_m).cells()] for name, errors_m in pairs],
             )
@@ -170,7 +168,7 @@ class Plan:
         if self.trials:
             summary = Summary.of(self.trials.rmse_m, self.target_m).as_json("rmse")
             document["estimator"] = {
-                "trials": self.trials.repeats,
+                "runs": self.trials.repeats,
                 "places": len(self.trials.rmse_m),
                 **summary,
             }

@@ -9,7 +9,7 @@ def add_study_arguments(parser: argparse.ArgumentParser, trials: int) -> None:
     parser.add_argument("-o", "--output", metavar="REPORT", help="also write the figures, as an HTML report")
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     parser.add_argument(
-        "--trials",
+        "--runs",
         type=options.integer(1, 1000),
         default=trials,
         metavar="N",
