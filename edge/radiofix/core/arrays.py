@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     np: Any
     FLOAT: Any
     SMALL_FLOAT: Any
+    largest: Any
     total: Any
 else:
     Array = object
@@ -20,17 +21,15 @@ else:
         from ulab import numpy as np
 
         FLOAT = SMALL_FLOAT = np.float
-        total = np.sum
+        largest, total = np.max, np.sum
     except ImportError:
         import numpy as np
 
         FLOAT = np.float64
         # For bulk state, where half the memory matters more than the last digits.
         SMALL_FLOAT = np.float32
+        # np.max and np.sum, without the wrappers that double their cost on small arrays. The two libraries
+        # differ in their default axis, so give one for anything but a vector.
+        largest, total = np.maximum.reduce, np.add.reduce
 
-        def total(values: "Array", axis: "int | None" = None) -> "Array":
-            """np.sum, without the wrapper that doubles its cost on a small array."""
-            return np.add.reduce(values, axis)
-
-
-__all__ = ["FLOAT", "SMALL_FLOAT", "Array", "np", "total"]
+__all__ = ["FLOAT", "SMALL_FLOAT", "Array", "largest", "np", "total"]

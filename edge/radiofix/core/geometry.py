@@ -41,6 +41,8 @@ class Zone:
     def __init__(self, id: str, polygon: "Sequence[tuple[float, float]]") -> None:
         self.id = id
         self.polygon = polygon
+        xs, ys = [corner[0] for corner in polygon], [corner[1] for corner in polygon]
+        self.bounds = (min(xs), min(ys), max(xs), max(ys))
 
     def contains(self, x: "Array", y: "Array") -> "Array":
         """Whether a point, or each of an array of points, is inside. A shared edge belongs to one side."""
@@ -88,7 +90,8 @@ class Floor:
         x = x - 0.001 if x == x1 else x
         y = y - 0.001 if y == y1 else y
         for zone in self.zones:
-            if zone.contains(x, y):
+            left, bottom, right, top = zone.bounds
+            if left <= x <= right and bottom <= y <= top and zone.contains(x, y):
                 return zone.id
         return ""
 

@@ -34,7 +34,7 @@ def distances(first: "Sequence[Array]", second: "Sequence[Array]") -> "Array":
 
 
 def seen_from(node: "Node", x: "Array", y: "Array") -> "tuple[Array, Array, Array]":
-    """Bearing and range as coordinates. What stands near a node shades a whole wedge of the floor behind it."""
+    """Bearing and range as coordinates. What stands near a node shades a whole wedge of the floor."""
     dx, dy = x - node.x, y - node.y
     squared = dx * dx + dy * dy
     softened = np.sqrt(squared + 0.25)

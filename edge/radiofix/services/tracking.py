@@ -40,6 +40,10 @@ class SiteTracker:
         """For each of the site's radios, its share of the window and the fixes from it."""
         shares = {kind: Window(window.tick, {}) for kind in self.trackers}
         for device, heard in window.devices.items():
+            kinds = {self._kind_of_link.get(link) for link in heard.levels}
+            if len(kinds) == 1 and (only := kinds.pop()):
+                shares[only].devices[device] = heard
+                continue
             levels: dict[str, dict[Link, tuple[float, int]]] = {}
             for link, level in heard.levels.items():
                 if link in self._kind_of_link:

@@ -43,9 +43,7 @@ def run(args: argparse.Namespace) -> int:
         print(to_json(score._asdict()))
     else:
         print(f"truth rows     {score.rows:,} ({score.rows_without_fix:,} before any fix)")
-        print(
-            f"error          mean {score.mean_m:.2f} m, median {score.median_m:.2f} m, 90% {score.p90_m:.2f} m"
-        )
+        print(f"mean error     {score.mean_m:.2f} m (median {score.median_m:.2f}, 90% {score.p90_m:.2f})")
         print(f"within radius  {score.within_radius:.1%}")
         print(f"right zone     {score.right_zone:.1%}")
     return 0

@@ -6,7 +6,7 @@ the size of the site.
 
 import math
 
-from radiofix.core.arrays import np
+from radiofix.core.arrays import largest, np
 from radiofix.core.bayes.belief import Belief
 from radiofix.core.bayes.estimate import estimate
 from radiofix.core.bayes.grid import Grid
@@ -15,6 +15,7 @@ from radiofix.core.bayes.motion import Spreader
 from radiofix.core.bayes.population import Population
 from radiofix.core.bayes.ranking import RankEvidence
 from radiofix.core.bayes.silence import SilenceEvidence
+from radiofix.core.bayes.zones import ZoneKeeper
 from radiofix.core.tracker import MAX_TRACKS, Tracker
 
 TYPE_CHECKING = False
@@ -46,7 +47,7 @@ class _Track:
         self.windows = 0
         # The share of the links in range that hear this device in one window.
         self.reliability = reliability
-        self.zone: "str | None" = None
+        self.zones = ZoneKeeper()
 
 
 class BayesTracker(Tracker):
@@ -79,9 +80,9 @@ class BayesTracker(Tracker):
         self._to_sample = self._windows % max(len(window.devices), 1)
         fixes = super().update(window)
         if len(self) * self._grid.walkable.size > MAX_STORED_CELLS:
-            stored = sum(track.belief.still.size for track in self.states())
+            stored = sum(track.belief.gain_db.size for track in self.states())
             while stored > MAX_STORED_CELLS:
-                stored -= self.evict().belief.still.size
+                stored -= self.evict().belief.gain_db.size
         return fixes
 
     def start(self) -> "_Track":
@@ -100,41 +101,39 @@ class BayesTracker(Tracker):
         elapsed_s = ticks * self.window_s
         if ticks:
             state.belief.predict(self._spreader, elapsed_s)
+        powers = grid.patches(grid.powers, state.belief.box).transpose()
         if levels:
-            log_evidence, fit = self._correct(state, levels, elapsed_s, sampled)
+            log_evidence, fit = self._correct(state, levels, powers, elapsed_s, sampled)
             if ticks and fit < _POOR_FIT * len(levels) - 1:
-                fresh = self.start()
-                if self._correct(fresh, levels, 0.0, False)[0] - _JUMP_PENALTY > log_evidence:
-                    state.belief, state.history, state.zone = fresh.belief, fresh.history, None
+                fresh, everywhere = self.start(), grid.patches(grid.powers, grid.whole).transpose()
+                if self._correct(fresh, levels, everywhere, 0.0, False)[0] - _JUMP_PENALTY > log_evidence:
+                    state.belief, state.history, powers = fresh.belief, fresh.history, everywhere
         belief = state.belief
         anywhere = belief.anywhere()
         reported, alike = self._population.reweigh(anywhere, belief.gain_db, belief.gain_variance)
-        _, mean = self._spreader.moments(reported, belief.box)
-        x, y, radius_m, state.zone = estimate(
-            grid, reported, belief.box, mean, state.zone, belief.steadiness()
-        )
+        fix = estimate(grid, reported, powers, belief.steadiness())
+        x, y = state.zones.place(grid, reported, belief.box, powers, fix, elapsed_s, belief.steadiness())
+        radius_m = math.sqrt(fix[2] ** 2 + (x - fix[0]) ** 2 + (y - fix[1]) ** 2 + belief.drift_m2(elapsed_s))
         state.windows += 1
         if state.windows == _WINDOWS_TO_KNOW_GAIN:
             self._population.learn(*belief.gain(anywhere), alike)
         belief.crop(anywhere)
 
-        row = min(int(mean[1] / grid.cell_y_m), grid.rows - 1)
-        column = min(int(mean[0] / grid.cell_x_m), grid.columns - 1)
+        row, column = grid.cell_at(x, y)
         share_heard = self._silence.share_heard(len(levels), row, column)
         state.reliability += 0.2 * (share_heard - state.reliability)
         if sampled:
             self._silence.note_device(row, column, share_heard)
-        return x, y, math.sqrt(radius_m**2 + belief.drift_m2(elapsed_s)), state.zone
+        return grid.floor.bounds[0] + x, grid.floor.bounds[1] + y, radius_m, state.zones.zone or ""
 
     def _correct(
-        self, track: "_Track", levels: "Levels", elapsed_s: float, sampled: bool
+        self, track: "_Track", levels: "Levels", powers: "Array", elapsed_s: float, sampled: bool
     ) -> "tuple[float, float]":
-        """Gives the window's log-likelihood, and a score of how well its best cell fits, which is 0 at best."""
+        """Gives the window's log-likelihood, and how well its best cell fits, which is 0 at best."""
         belief, history = track.belief, track.history
         heard = [level[0] for level in levels]
-        gain_db = belief.gain_db.flatten()
-        expected = self._grid.patches(heard, belief.box)
-        expected += gain_db
+        expected = self._grid.patches([self._grid.level_dbm[index] for index in heard], belief.box)
+        expected += belief.gain_db
         belief.favour_still(self._levels.frozen(history, levels))
         alike = self._levels.likeness(elapsed_s, belief.steadiness()) if history.links else 0.0
         observed = self._levels.observe(history, levels, alike)
@@ -142,17 +141,17 @@ class BayesTracker(Tracker):
             expected, observed, belief.gain_variance
         )
         self._levels.remember(history, levels, observed, alike)
-        gain_db += gain_change
-        best = float(np.max(log_likelihood))
+        belief.gain_db += gain_change
+        best = float(largest(log_likelihood))
         fit = best - len(levels) * PERFECT_FIT
 
         # Silence repeats just as shadowing does, so it too counts only as far as it is news.
         unheard = self._silence.weigh(heard, belief.box, track.reliability, 1 - alike)
         silent = self._silence.silent(heard) if track.reliability < _RANK_BELOW else []
         if silent and (sampled or self._ranks.applies()):
-            weakest_dbm = -gain_db + min([level[1] for level in levels])
-            chances = belief.anywhere().flatten() * _relative(log_likelihood, best)
-            row, column = divmod(int(np.argmax(chances)), belief.still.shape[1])
+            weakest_dbm = -belief.gain_db + min([level[1] for level in levels])
+            chances = belief.anywhere() * _relative(log_likelihood, best)
+            row, column = divmod(int(np.argmax(chances)), belief.box[3] - belief.box[2])
             row, column = row + belief.box[0], column + belief.box[2]
             silent = self._ranks.strongest(silent, row, column)
             if sampled:
@@ -163,13 +162,12 @@ class BayesTracker(Tracker):
                     silent, belief.box, weakest_dbm, belief.gain_variance, 1 - alike
                 )
                 unheard = ranks if unheard is None else unheard + ranks
-                gain_db += softer_db
+                belief.gain_db += softer_db
         if unheard is not None:
             log_likelihood += unheard
-            best = float(np.max(log_likelihood))
+            best = float(largest(log_likelihood))
 
-        belief.gain_db = gain_db.reshape(belief.still.shape)
-        evidence = belief.correct(self._spreader, _relative(log_likelihood, best).reshape(belief.still.shape))
+        evidence = belief.correct(_relative(log_likelihood, best), powers, self._grid.cell_m2)
         return best + constant + math.log(evidence), fit
 
 

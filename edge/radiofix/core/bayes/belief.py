@@ -31,106 +31,120 @@ _LEAST = 1e-12
 
 
 class Belief:
-    """Arrays cover `box` only. The still layer and the gaits' layers sum to 1 together."""
+    """`layers` has a row each for still, strolling and walking, and a column for each cell of `box`."""
 
     def __init__(self, grid: "Grid", gain_db: float, gain_variance: float) -> None:
         self.box = grid.whole
-        self.still = grid.walkable * (0.5 / float(total(grid.walkable)))
-        self.moving = [grid.trodden * (0.5 / len(SPEEDS_M_S) / float(total(grid.trodden)))] * len(SPEEDS_M_S)
-        self.shares = [0.5 / len(SPEEDS_M_S)] * len(SPEEDS_M_S)
+        # What each layer sums to.
+        self.shares = [0.5, 0.25, 0.25]
+        layers = grid.patches([grid.walkable, grid.trodden, grid.trodden], self.box)
+        self.layers = layers * (np.array(self.shares, dtype=SMALL_FLOAT) / total(layers, axis=1)).reshape(
+            (3, 1)
+        )
         self.velocities = [Velocity(speed) for speed in SPEEDS_M_S]
         self.still_s = 0.0
         # A loud device far away looks like a soft one nearby, so each cell has its own idea of the gain.
-        self.gain_db = self.still * 0.0 + gain_db
+        self.gain_db = layers[0] * 0.0 + gain_db
         self.gain_variance = self._widest_gain_variance = gain_variance
 
     def anywhere(self) -> "Array":
         """The chance of each cell, whatever the gait."""
-        return self.still + self.moving[0] + self.moving[1]
+        return total(self.layers, axis=0)
 
     def gain(self, anywhere: "Array") -> "tuple[float, float]":
         """The mean and variance of the device's gain, wherever it is."""
-        mean = float(total(anywhere * self.gain_db))
-        return mean, float(total(anywhere * (self.gain_db - mean) ** 2)) + self.gain_variance
+        mean = float(np.dot(anywhere, self.gain_db))
+        return mean, float(np.dot(anywhere, (self.gain_db - mean) ** 2)) + self.gain_variance
 
     def steadiness(self) -> float:
         """From 0 for a device that surely walks to 1 for one that is surely still."""
-        return 1 - self.shares[1] - 0.65 * self.shares[0]
+        return self.shares[0] + 0.35 * self.shares[1]
 
     def drift_m2(self, gap_s: float) -> float:
         """What walking adds to a fix's squared radius while it stands, if the next comes after `gap_s`."""
-        return self.shares[1] * (2 * SPEEDS_M_S[1] * min(gap_s, HEADING_S)) ** 2 / 3
+        return self.shares[2] * (2 * SPEEDS_M_S[1] * min(gap_s, HEADING_S)) ** 2 / 3
 
     def predict(self, spreader: "Spreader", elapsed_s: float) -> None:
-        still_share = max(1 - sum(self.shares), 0.0)
-        self.still_s = (self.still_s + elapsed_s) * still_share
-        sets_off = 1 - math.exp(-elapsed_s / (STILL_FOR_S + self.still_s * SETTLING))
+        still, strolling, walking = self.shares
+        self.still_s = (self.still_s + elapsed_s) * still
+        starts = (1 - math.exp(-elapsed_s / (STILL_FOR_S + self.still_s * SETTLING))) / 2
         changes = (1 - math.exp(-elapsed_s / GAIT_FOR_S)) / 2
         stops = (1 - math.exp(-elapsed_s / (MOVING_FOR_S * _STILL_SHARE))) * _STILL_SHARE
-        shared = self.still * (sets_off / 2) + (self.moving[0] + self.moving[1]) * changes
-        joining = still_share * sets_off / 2 + sum(self.shares) * changes
-        moves = []
-        for gait, velocity in enumerate(self.velocities):
-            kept = self.shares[gait] * (1 - 2 * changes)
+        joining = still * starts + (strolling + walking) * changes
+        shares, moves = [], []
+        for share, velocity in zip((strolling, walking), self.velocities):
+            kept = share * (1 - 2 * changes)
             velocity.dilute(kept / (kept + joining))
             moves.append(velocity.advance(elapsed_s))
-            self.shares[gait] = kept + joining
-        box = spreader.reach(self.box, moves)
-        gain_squares = total(self.anywhere() * self.gain_db * self.gain_db)
+            shares.append(kept + joining)
 
-        still = np.zeros((box[1] - box[0], box[3] - box[2]), dtype=SMALL_FLOAT)
-        gains = still.copy()
-        top, left = self.box[0] - box[0], self.box[2] - box[2]
-        bottom, right = self.box[1] - box[0], self.box[3] - box[2]
-        staying = self.still * (1 - sets_off)
-        still[top:bottom, left:right] = staying
-        gains[top:bottom, left:right] = staying * self.gain_db
-        for gait, move in enumerate(moves):
-            leaving = self.moving[gait] * (1 - 2 * changes) + shared
-            arrived, carried = spreader.spread(leaving, self.gain_db, self.box, box, move, self.shares[gait])
-            gains += carried
-            still += arrived * stops
-            self.moving[gait] = arrived * (1 - stops)
-            self.shares[gait] *= 1 - stops
-        self.still, self.box = still, box
-        self.gain_db = gains / (self.anywhere() + 1e-30)
+        # Each layer travels with a twin that is weighted by the gain.
+        stay, stroll, walk = (
+            [1 - 2 * starts, 0, 0],
+            [starts, 1 - changes, changes],
+            [starts, changes, 1 - changes],
+        )
+        leaving = np.dot(np.array([stay, stay, stroll, stroll, walk, walk], dtype=SMALL_FLOAT), self.layers)
+        leaving[1::2, :] *= self.gain_db
+        gain_squares = sum(np.dot(leaving, self.gain_db).tolist()[1::2])
+        box = spreader.reach(self.box, moves)
+        arrived = spreader.spread(leaving, self.box, box, moves)
+        sums = total(arrived, axis=1).tolist()
+        slow, fast = shares[0] / sums[2], shares[1] / sums[4]
+        blend = [
+            [1, 0, slow * stops, 0, fast * stops, 0],
+            [0, 0, slow * (1 - stops), 0, 0, 0],
+            [0, 0, 0, 0, fast * (1 - stops), 0],
+            [1, 0, slow, 0, fast, 0],
+            [0, 1, 0, slow, 0, fast],
+        ]
+        blended = np.dot(np.array(blend, dtype=SMALL_FLOAT), arrived)
+        self.box, self.layers, self.gain_db = box, blended[:3, :], blended[4] / (blended[3] + 1e-30)
+        self.shares = [sums[0] + stops * sum(shares), shares[0] * (1 - stops), shares[1] * (1 - stops)]
         # What the cells' gains lose in variety by mixing, each gains in variance.
-        drift = max(float(gain_squares - total(gains * self.gain_db)), 0.0) + GAIN_DRIFT_DB2_PER_S * elapsed_s
-        self.gain_variance = min(self.gain_variance + drift, self._widest_gain_variance)
+        mixed = max(gain_squares - float(np.dot(blended[4], self.gain_db)), 0.0)
+        drifted = self.gain_variance + mixed + GAIN_DRIFT_DB2_PER_S * elapsed_s
+        self.gain_variance = min(drifted, self._widest_gain_variance)
 
     def favour_still(self, strength: float) -> None:
         """Takes evidence of stillness that does not depend on the place. `strength` runs from 0 to 1."""
         if strength:
-            moving = sum(self.shares)
             kept = math.exp(-strength * _STILL_EVIDENCE)
-            whole = 1 - moving + moving * kept
-            self.still = self.still * (1 / whole)
-            self.moving = [layer * (kept / whole) for layer in self.moving]
-            self.shares = [share * (kept / whole) for share in self.shares]
+            whole = self.shares[0] + (self.shares[1] + self.shares[2]) * kept
+            factors = [1 / whole, kept / whole, kept / whole]
+            self.layers = self.layers * np.array(factors, dtype=SMALL_FLOAT).reshape((3, 1))
+            self.shares = [share * factor for share, factor in zip(self.shares, factors)]
 
-    def correct(self, spreader: "Spreader", likelihood: "Array") -> float:
+    def correct(self, likelihood: "Array", powers: "Array", cell_m2: float) -> float:
         """Multiplies in one window's likelihood, and gives its mean over the belief."""
-        self.still = self.still * likelihood + _LEAST**2
-        for gait, velocity in enumerate(self.velocities):
-            _, before = spreader.moments(self.moving[gait], self.box)
-            self.moving[gait] = self.moving[gait] * likelihood + _LEAST**2
-            self.shares[gait], after = spreader.moments(self.moving[gait], self.box)
-            velocity.learn(before, after)
-        evidence = float(total(self.still)) + sum(self.shares)
-        self.still *= 1 / evidence
-        for gait, layer in enumerate(self.moving):
-            layer *= 1 / evidence
-            self.shares[gait] /= evidence
+        before = np.dot(self.layers, powers).tolist()
+        self.layers = self.layers * likelihood + _LEAST**2
+        after = np.dot(self.layers, powers).tolist()
+        for layer, velocity in enumerate(self.velocities, 1):
+            velocity.learn(moments(before[layer], cell_m2), moments(after[layer], cell_m2))
+        evidence = after[0][0] + after[1][0] + after[2][0]
+        self.layers *= 1 / evidence
+        self.shares = [sums[0] / evidence for sums in after]
         return evidence
 
     def crop(self, anywhere: "Array") -> None:
+        box = self.box
+        rows, columns = box[1] - box[0], box[3] - box[2]
+        anywhere = anywhere.reshape((rows, columns))
         top, bottom = _span(total(anywhere, axis=1).tolist())
         left, right = _span(total(anywhere, axis=0).tolist())
-        self.still = self.still[top:bottom, left:right] + _LEAST
-        self.moving = [layer[top:bottom, left:right] + _LEAST for layer in self.moving]
-        self.gain_db = self.gain_db[top:bottom, left:right].copy()
-        box = self.box
+        kept = (
+            self.layers[:, top * columns : bottom * columns].flatten().reshape((3 * (bottom - top), columns))
+        )
+        self.layers = (kept[:, left:right] + _LEAST).reshape((3, (bottom - top) * (right - left)))
+        self.gain_db = self.gain_db.reshape((rows, columns))[top:bottom, left:right].flatten()
         self.box = (box[0] + top, box[0] + bottom, box[2] + left, box[2] + right)
+
+
+def moments(sums: "list[float]", cell_m2: float) -> "tuple[float, float, float]":
+    """The mean x, mean y and variance along one axis, from a belief's sums over the grid's powers."""
+    x, y = sums[1] / sums[0], sums[2] / sums[0]
+    return x, y, max(sums[3] / sums[0] - x * x - y * y, 0.0) / 2 + cell_m2 / 12
 
 
 def _span(masses: "list[float]") -> "tuple[int, int]":

@@ -41,6 +41,7 @@ class Grid:
         self.rows = max(round(floor.depth / cell_m), 2)
         self.cell_x_m = floor.width / self.columns
         self.cell_y_m = floor.depth / self.rows
+        self.cell_m2 = self.cell_x_m * self.cell_y_m
         self.whole = (0, self.rows, 0, self.columns)
         # Cell centres, in metres from the floor's corner.
         self.x_m = np.array(
@@ -70,17 +71,24 @@ class Grid:
             self.silence.append(
                 self._shaped(np.log((odds_against + (1 - _BEST_HEARING)) / (odds_against + 1.0)))
             )
+        # Sums of a belief times these give its moments.
+        x_m, y_m = self._shaped(x - floor.bounds[0]), self._shaped(y - floor.bounds[1])
+        self.powers = [x_m * 0.0 + 1.0, x_m, y_m, x_m * x_m + y_m * y_m]
         # 0 outside every zone, and 1 for the first.
         zone_number = x * 0.0
         for index, zone in enumerate(floor.zones):
             zone_number = zone_number + (zone_number < 0.5) * zone.contains(x, y) * (index + 1.0)
         self.zone_number = self._shaped(zone_number)
 
-    def patches(self, links: "list[int]", box: "Box") -> "Array":
-        """The expected levels within a box, with a row for each link."""
+    def patches(self, tables: "list[Array]", box: "Box") -> "Array":
+        """What these tables hold within a box: a row for each, and a column for each cell."""
         top, bottom, left, right = box
-        stacked = np.concatenate(tuple([self.level_dbm[index][top:bottom, left:right] for index in links]))
-        return stacked.reshape((len(links), (bottom - top) * (right - left)))
+        stacked = np.concatenate(tuple([table[top:bottom, left:right] for table in tables]))
+        return stacked.reshape((len(tables), (bottom - top) * (right - left)))
+
+    def cell_at(self, x_m: float, y_m: float) -> "tuple[int, int]":
+        """The row and column of a place, given from the floor's corner."""
+        return min(int(y_m / self.cell_y_m), self.rows - 1), min(int(x_m / self.cell_x_m), self.columns - 1)
 
     def _shaped(self, values: "Array") -> "Array":
         return np.array(values, dtype=SMALL_FLOAT).reshape((self.rows, self.columns))

@@ -10,14 +10,20 @@ from radiofix.core.arrays import SMALL_FLOAT, np, total
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import TypeAlias
+
     from radiofix.core.arrays import Array
     from radiofix.core.bayes.grid import Box, Grid
+
+    # A position's shift along x and y, and the variance that it gains along each.
+    Move: TypeAlias = tuple[float, float, float]
 
 # Velocity is an Ornstein-Uhlenbeck process, which lasts this long.
 HEADING_S = 6.0
 _REACH_SIGMAS = 3.0
 # Keeps 32-bit products clear of denormal numbers, which are slow.
 _LOWEST_EXPONENT = -20.0
+_MOST_STORED_STEPS = 200000
 
 
 class Velocity:
@@ -39,8 +45,7 @@ class Velocity:
         self.y *= kept
         self.covariance *= kept
 
-    def advance(self, elapsed_s: float) -> "tuple[float, float, float]":
-        """Moves on in time. Gives the position's shift along x and y, and the variance that it gains."""
+    def advance(self, elapsed_s: float) -> "Move":
         steps = elapsed_s / HEADING_S
         kept = math.exp(-steps)
         travel_s = HEADING_S * (1 - kept)
@@ -76,18 +81,14 @@ class Spreader:
 
     def __init__(self, grid: "Grid") -> None:
         self._grid = grid
-        size = max(grid.rows, grid.columns)
-        index = np.array(list(range(size)), dtype=SMALL_FLOAT)
-        self._steps = index.reshape((size, 1)) - index
-        self._powers_x = _powers(grid.x_m).transpose().copy()
-        self._powers_y = _powers(grid.y_m)
-        self._cell_variance = grid.cell_x_m * grid.cell_y_m / 12
+        self._step_powers: "dict[tuple[int, int, int], Array]" = {}
+        self._stored = 0
 
-    def reach(self, box: "Box", moves: "list[tuple[float, float, float]]") -> "Box":
-        """The box that these moves, each a shift along x and y and a variance, can get to."""
+    def reach(self, box: "Box", moves: "list[Move]") -> "Box":
+        """The box that these moves can get to."""
         grid = self._grid
         reach_m = max(
-            _REACH_SIGMAS * math.sqrt(variance) + max(abs(dx), abs(dy)) for dx, dy, variance in moves
+            [_REACH_SIGMAS * math.sqrt(variance) + max(abs(dx), abs(dy)) for dx, dy, variance in moves]
         )
         rows, columns = int(reach_m / grid.cell_y_m) + 1, int(reach_m / grid.cell_x_m) + 1
         return (
@@ -97,52 +98,67 @@ class Spreader:
             min(box[3] + columns, grid.columns),
         )
 
-    def spread(
-        self,
-        mass: "Array",
-        carried: "Array",
-        box: "Box",
-        to: "Box",
-        move: "tuple[float, float, float]",
-        share: float,
-    ) -> "tuple[Array, Array]":
-        """The mass after the move, summing to `share`; and the same weighted by what it `carried` along.
+    def spread(self, layers: "Array", box: "Box", to: "Box", moves: "list[Move]") -> "Array":
+        """Moves pairs of layers, a row each, into a larger box: the first pair stays, the rest make `moves`.
 
-        Paths that would leave the floor are dropped, not turned back, since the device is known to be on it.
+        What arrives is in proportion only. Paths that would leave the floor are dropped, not turned back,
+        since the device is known to be on it.
         """
-        grid = self._grid
-        dx_m, dy_m, variance = move
-        down = _kernel(
-            self._steps[to[0] : to[1], box[0] : box[1]], dy_m / grid.cell_y_m, variance / grid.cell_y_m**2
+        grid, count = self._grid, layers.shape[0]
+        rows, columns, to_rows, to_columns = box[1] - box[0], box[3] - box[2], to[1] - to[0], to[3] - to[2]
+        top, left = box[0] - to[0], box[2] - to[2]
+        downs = self._kernels(
+            [(dy, variance) for _, dy, variance in moves], grid.cell_y_m, to_rows, rows, top
         )
-        across = _kernel(
-            self._steps[box[2] : box[3], to[2] : to[3]], -dx_m / grid.cell_x_m, variance / grid.cell_x_m**2
+        acrosses = self._kernels(
+            [(dx, variance) for dx, _, variance in moves], grid.cell_x_m, to_columns, columns, left
         )
-        if grid.all_walkable:
-            arrived = np.dot(np.dot(down, mass), across)
-            scale = share / float(total(arrived))
-        else:
-            # p′(j) = w(j) Σᵢ K(j, i) p(i) / w̄(i), where w̄(i) is the mean of w over where K takes cell i
-            scale = grid.walkable[to[0] : to[1], to[2] : to[3]]
-            reached = total(down, axis=0).reshape((box[1] - box[0], 1)) * total(across, axis=1)
-            mass = mass * reached / np.dot(np.dot(down.transpose(), scale), across.transpose())
-            arrived = np.dot(np.dot(down, mass), across)
-            scale = scale * (share / float(total(arrived * scale)))
-        return arrived * scale, np.dot(np.dot(down, mass * carried), across) * scale
+        layers = layers.reshape((count * rows, columns))
+        moved = np.zeros((count * to_rows, to_columns), dtype=SMALL_FLOAT)
+        walkable = None if grid.all_walkable else grid.walkable[to[0] : to[1], to[2] : to[3]]
+        for index in range(count):
+            layer, start = layers[index * rows : (index + 1) * rows, :], index * to_rows
+            if index < 2:
+                moved[start + top : start + top + rows, left : left + columns] = layer
+                continue
+            if index % 2 == 0:
+                gait = index // 2 - 1
+                down = downs[gait * to_rows : (gait + 1) * to_rows, :]
+                across = acrosses[gait * to_columns : (gait + 1) * to_columns, :]
+                if walkable is not None:
+                    # p′(j) = w(j) Σᵢ K(j, i) p(i) / w̄(i), where w̄(i) is the mean of w where K takes cell i
+                    reached = total(down, axis=0).reshape((rows, 1)) * total(across, axis=0)
+                    crowding = reached / np.dot(np.dot(down.transpose(), walkable), across)
+                across = across.transpose()
+            if walkable is None:
+                moved[start : start + to_rows, :] = np.dot(np.dot(down, layer), across)
+            else:
+                moved[start : start + to_rows, :] = np.dot(np.dot(down, layer * crowding), across) * walkable
+        return moved.reshape((count, to_rows * to_columns))
 
-    def moments(self, mass: "Array", box: "Box") -> "tuple[float, tuple[float, float, float]]":
-        """The total, then the mean x, mean y and the variance along one axis."""
-        sums = np.dot(np.dot(self._powers_y[:, box[0] : box[1]], mass), self._powers_x[box[2] : box[3], :])
-        (whole, x, xx), (y, _, _), (yy, _, _) = sums.tolist()
-        x, y = x / whole, y / whole
-        return whole, (x, y, max((xx + yy) / whole - x * x - y * y, 0.0) / 2 + self._cell_variance)
+    def _kernels(
+        self, moves: "list[tuple[float, float]]", cell_m: float, to: int, start: int, offset: int
+    ) -> "Array":
+        """For each shift and variance in turn, the matrix from `start` cells to `to`, of which they are part."""
+        powers = self._step_powers.get((to, start, offset))
+        if powers is None:
+            if self._stored > _MOST_STORED_STEPS:
+                self._step_powers, self._stored = {}, 0
+            cells = np.array(list(range(to)), dtype=SMALL_FLOAT)
+            steps = (cells.reshape((to, 1)) - cells[offset : offset + start]).reshape((1, to * start))
+            powers = self._step_powers[to, start, offset] = np.concatenate(
+                (steps * steps, steps, steps * 0.0 + 1.0)
+            )
+            self._stored += to * start
+        terms = np.array(
+            [_exponent(shift / cell_m, variance / cell_m**2) for shift, variance in moves], dtype=SMALL_FLOAT
+        )
+        return np.exp(np.maximum(np.dot(terms, powers), _LOWEST_EXPONENT)).reshape((len(moves) * to, start))
 
 
-def _kernel(steps: "Array", shift: float, variance: float) -> "Array":
-    """A Gaussian's weight, in proportion, for each of a matrix of steps. All are in cells."""
+def _exponent(shift: float, variance: float) -> "list[float]":
+    """a, b and c such that exp(a s² + b s + c) weighs a step of s cells."""
     whole = round(shift)
-    if whole:
-        steps = steps - whole
     part = shift - whole
     moment = max(variance + part * part, abs(part)) + 1e-4
     if moment < 0.4:
@@ -152,8 +168,4 @@ def _kernel(steps: "Array", shift: float, variance: float) -> "Array":
     else:
         variance = max(variance, 0.15)
         curve, slope = -0.5 / variance, part / variance
-    return np.exp(np.maximum((steps * curve + slope) * steps, _LOWEST_EXPONENT))
-
-
-def _powers(values: "Array") -> "Array":
-    return np.array([[float(value) ** power for value in values] for power in range(3)], dtype=SMALL_FLOAT)
+    return [curve, slope - 2 * curve * whole, (curve * whole - slope) * whole]

@@ -40,7 +40,7 @@ class RankEvidence:
         self, silent: "list[int]", box: "Box", weakest_dbm: "Array", gain_variance: float, weight: float
     ) -> "tuple[Array, Array]":
         """Each cell's log-likelihood and change of gain. `weakest_dbm` is net of each cell's gain."""
-        odds = self._grid.patches(silent, box)
+        odds = self._grid.patches([self._grid.level_dbm[index] for index in silent], box)
         odds -= weakest_dbm
         odds = np.exp(np.minimum(odds * (1 / self._edge_db), 20.0))
         # P(silent) = 1 − q · P(above the weakest)

@@ -2,7 +2,7 @@
 
 import math
 
-from radiofix.core.arrays import np
+from radiofix.core.arrays import SMALL_FLOAT, np
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,11 +33,10 @@ class SilenceEvidence:
         strength = WEIGHT * news * math.log(1 - 0.9 * reliability) / math.log(0.1)
         if strength < 0.01 or len(heard) + len(self._dead) >= len(self._misses):
             return None
-        top, bottom, left, right = box
-        silent = self._all_silent[top:bottom, left:right]
-        for index in heard:
-            silent = silent - self._grid.silence[index][top:bottom, left:right]
-        return silent.flatten() * strength
+        silences = self._grid.patches(
+            [self._all_silent] + [self._grid.silence[index] for index in heard], box
+        )
+        return np.dot(np.array([[strength] + [-strength] * len(heard)], dtype=SMALL_FLOAT), silences)[0]
 
     def silent(self, heard: "list[int]") -> "list[int]":
         """The links that are up, and did not hear."""

@@ -12,7 +12,7 @@ _SURE_EDGES = 2.5
 
 
 def fit_hearing(spots: Spots, expected_dbm: Floats, scales: Scales) -> tuple[float, float, Floats]:
-    """The level at which half is heard, the edge's width, and each link's map of corrections to its margin."""
+    """The level at which half is heard, the edge's width, and each link's map of its margin."""
     # A share of the busiest link's readings, of which a half already counts as always: nodes miss bursts.
     share = np.minimum(2 * spots.count / spots.count.max(axis=0), 1.0)
     alive = share.any(axis=1)

@@ -1,4 +1,4 @@
-"""Gaussian-process regression of what the formula leaves unexplained, with one set of scales for all links."""
+"""Gaussian-process regression of what the formula leaves unexplained. All links share the scales."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -51,13 +51,13 @@ def map_covariance(distances_m: Floats, distances_rad: Floats, scales: Scales) -
 def solve_link(data: LinkData, scales: Scales) -> LinkSolution:
     inverse = np.linalg.inv(_gram(data, scales))
     weights = inverse @ data.misfit_db
-    slope = scales.slope**2 * data.formula_db @ weights
+    slope = float(scales.slope**2 * data.formula_db @ weights)
     # Leaving spot i out gives the error [K⁻¹ r]ᵢ / [K⁻¹]ᵢᵢ.
     return LinkSolution(LINK_OFFSET_DB**2 * weights.sum(), slope, weights, weights / np.diag(inverse))
 
 
 def learn_scales(links: Iterable[LinkData], spacing_m: float) -> Scales:
-    """The scales of greatest marginal likelihood under a weak prior, by a pattern search in their logarithms."""
+    """The scales of greatest marginal likelihood under a weak prior, by a pattern search."""
     sample = [_sampled(data) for data in links]
     start = np.log([2.5, 2.5, max(spacing_m, 1.0) * 1.5, 0.8, 2.0, 0.1])
 

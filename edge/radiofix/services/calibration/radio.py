@@ -1,4 +1,4 @@
-"""Puts one radio's fit together: the formula, each link's corrections and maps, and the noise that is left."""
+"""One radio's fit: each link's corrections to the formula, its maps, and the noise that is left."""
 
 import math
 from typing import NamedTuple
