@@ -114,7 +114,8 @@ class Inputs:
         if can_rewind(stream):
             start, text = stream.tell(), decode(stream, name)
             unsorted = ordering.needs_sorting(skim_times(text, name, COLUMNS))
-            text.detach().seek(start)
+            text.detach()  # Or it would close the stream.
+            stream.seek(start)
         ids = (node.id for node in self._site.nodes)
         return parse_readings(decode(stream, name), name, self._problems, ids), unsorted
 
