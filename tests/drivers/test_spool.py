@@ -136,6 +136,16 @@ def test_a_damaged_window_does_not_block_those_behind_it(tmp_path, damage):
     assert spool.dropped == 1
 
 
+@pytest.mark.parametrize("damaged", [b"iade_s INTEGER", b"made_s \xc9N\xd4(GER"])
+def test_a_spool_with_a_damaged_schema_is_set_aside(tmp_path, damaged):
+    path = tmp_path / "spool.db"
+    Spool(path, "n1", 10**7, 3600).close()
+    path.write_bytes(path.read_bytes().replace(b"made_s INTEGER", damaged))
+    fill(spool := Spool(path, "n1", 10**7, 3600), [1])
+    assert kept(spool) == [1]
+    assert (tmp_path / "spool.db.damaged").exists()
+
+
 def test_a_spool_that_was_set_aside_expires(tmp_path):
     (tmp_path / "spool.db").write_bytes(os.urandom(5000))
     spool = Spool(tmp_path / "spool.db", "n1", 10**7, 3600)

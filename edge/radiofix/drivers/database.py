@@ -6,7 +6,7 @@ import os
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -54,9 +54,10 @@ def open_for_writing(path: Path, schema: str, page_bytes: int, synchronous: str)
         os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o640))
         database = connect(path, "mode=rw")
         try:
-            new = not database.execute("SELECT 1 FROM sqlite_master").fetchone()
+            new = not _tables(database)
             if not new:
                 _check_version(database, path)
+                _check_columns(database, schema)
             database.execute(f"PRAGMA page_size = {page_bytes}")
             database.execute("PRAGMA auto_vacuum = INCREMENTAL")
             database.execute("PRAGMA journal_mode = WAL")
@@ -98,9 +99,31 @@ def _check_version(database: sqlite3.Connection, path: StrPath) -> None:
     if application == APPLICATION_ID:
         check_version(version, VERSION, path)
     # A view of that name would be a stranger's query, which need never end.
-    stored = "SELECT 1 FROM sqlite_master WHERE name = 'windows' AND type = 'table'"
-    if application != APPLICATION_ID or not database.execute(stored).fetchone():
+    if application != APPLICATION_ID or "windows" not in _tables(database):
         raise InputError(f"{path}: not a database that radiofix made")
+
+
+def _check_columns(database: sqlite3.Connection, schema: str) -> None:
+    """The schema is stored as text, and a flipped bit in it can leave valid SQL."""
+    columns = "SELECT name, type, pk FROM pragma_table_info(?)"
+    with closing(sqlite3.connect(":memory:")) as sound:
+        sound.executescript(schema)
+        for table in _tables(sound):
+            if database.execute(columns, [table]).fetchall() != sound.execute(columns, [table]).fetchall():
+                raise _damage(f"the table {table} is malformed")
+
+
+def _tables(database: sqlite3.Connection) -> list[str]:
+    try:
+        return [name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+    except UnicodeDecodeError:  # Python's, in place of SQLite's complaint, which quotes the damage.
+        raise _damage("malformed database schema") from None
+
+
+def _damage(what: str) -> sqlite3.DatabaseError:
+    error = sqlite3.DatabaseError(what)
+    error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+    return error
 
 
 def is_damage(error: sqlite3.Error) -> bool:
