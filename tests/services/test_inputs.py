@@ -110,6 +110,14 @@ def test_a_node_that_is_an_address_matches_in_any_spelling(site):
     assert replay(site, respelled) == (replay(site, save(site, ROWS))[0], {})
 
 
+def test_a_spreadsheets_days_are_not_taken_for_seconds(site):
+    with pytest.raises(InputError, match="a spreadsheet's days"):
+        replay(site, save(site, [f"{46082.6 + second / 86400},door,a,-60\n" for second in range(20)]))
+    assert (
+        len(replay(site, save(site, [f"{46082.6 + second},door,a,-60\n" for second in range(20)]))[0]) == 20
+    )
+
+
 def test_a_folder_gives_each_recording_once(site):
     path = save(site, ROWS)
     for other in ("flight-0001.csv", "hub-survey.csv", "._readings.csv"):

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -22,6 +23,8 @@ from radiofix.services.replay import DISORDER_S
 MAX_FILES = 500
 _FOLDER_SUFFIXES = {".csv", ".tsv", ".pcap", ".pcapng", ".cap", ".db", ".sqlite"}
 _CAPTURE_MARKS = tuple(map(bytes.fromhex, ("a1b2c3d4", "d4c3b2a1", "a1b23c4d", "4d3cb2a1", "0a0d0d0a")))
+_DAYS = (40179, 54789)  # The years 2010 and 2050, as a spreadsheet counts.
+_TIMES_TO_JUDGE_DAYS = 10
 _DATABASE_MARK = b"SQLite format 3\0"
 # What `pull` fetches beside recordings: search logs, and a survey that repeats the hub's readings.
 _NOT_RECORDINGS = (".", "flight-", "hub-survey.")
@@ -113,7 +116,7 @@ class Inputs:
         unsorted = False
         if can_rewind(stream):
             start, text = stream.tell(), decode(stream, name)
-            unsorted = ordering.needs_sorting(skim_times(text, name, COLUMNS))
+            unsorted = ordering.needs_sorting(_in_seconds(skim_times(text, name, COLUMNS), name))
             text.detach()  # Or it would close the stream.
             stream.seek(start)
         ids = (node.id for node in self._site.nodes)
@@ -126,6 +129,19 @@ class Inputs:
                 f"{name}: {self._site.path} has {len(nodes)} WiFi nodes; give a capture as NODE=PATH"
             )
         return nodes[0].id
+
+
+def _in_seconds(blocks: Iterator[list[float]], name: str) -> Iterator[list[float]]:
+    """A spreadsheet's dates are days since 1900, which would pass for one crowded second."""
+    first = next(blocks, [])
+    if len(set(first)) >= _TIMES_TO_JUDGE_DAYS and _DAYS[0] < min(first) < max(first) < min(
+        min(first) + 1, _DAYS[1]
+    ):
+        raise InputError(
+            f"{name}: times such as {first[0]} look like a spreadsheet's days, not seconds; "
+            "write them as 2026-03-01T14:30:00Z, or as Unix seconds"
+        )
+    return chain([first], blocks)
 
 
 def _expand(site: Site, argument: str) -> list[Source]:
