@@ -22,6 +22,7 @@ from radiofix.services import calibration
 from radiofix.services.calibration import Calibration
 from radiofix.services.counting import count_windows
 from radiofix.services.inputs import Inputs
+from radiofix.services.radios import check_model
 from radiofix.services.replay import windows_of
 from radiofix.services.tracking import SiteTracker
 from radiofix_host.planning.plan import make_plan
@@ -118,6 +119,7 @@ def plan(
 ) -> dict[str, Any]:
     """What `radiofix plan --json` prints, with infinity in place of null."""
     _check_choice("kind", kind, KINDS)
+    check_model(site, model or Model())
     return make_plan(site, kind, model, unknown_power).as_json()
 
 

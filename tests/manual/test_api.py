@@ -88,3 +88,14 @@ def test_bad_arguments_and_unknown_nodes_are_named(example, caplog):
         api.plan(site, kind="lora")
     assert list(api.track(site, [api.Reading(0, "nowhere", "phone", -60)])) == []
     assert "1 levels skipped" in caplog.text
+
+
+def test_another_sites_model_is_refused(example, tmp_path):
+    folder, first, _ = example
+    (tmp_path / "site.toml").write_text((folder / "sim/site.toml").read_text().replace('id = "n', 'id = "z'))
+    other, model = api.load_site(tmp_path / "site.toml"), first["model"]
+    for use in (api.track, api.count):
+        with pytest.raises(api.InputError, match="knows none of the nodes"):
+            list(use(other, [], model))
+    with pytest.raises(api.InputError, match="knows none of the nodes"):
+        api.plan(other, model)

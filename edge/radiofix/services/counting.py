@@ -14,6 +14,7 @@ from radiofix.errors import InputError
 from radiofix.formats.model import Model
 from radiofix.formats.people import PeopleModel
 from radiofix.formats.site import Site
+from radiofix.services.radios import check_model
 
 log = logging.getLogger(__name__)
 
@@ -93,12 +94,14 @@ def placed_windows(
     site: Site, model: Model | None, windows: Iterable[Window], tracker: str = "bayes"
 ) -> Iterator[tuple[Window, list[Fix]]]:
     """The WiFi share of each window that has one, with its fixes where the floor has zones to choose from."""
+    model = model or Model()
+    check_model(site, model)
     ids = {node.id for node in site.nodes_of("wifi")}
     place = None
     if not _is_one_zone(site):
         from radiofix.services.tracking import make_tracker
 
-        place = make_tracker(tracker, site, "wifi", model or Model())
+        place = make_tracker(tracker, site, "wifi", model)
     for window in windows:
         devices = {}
         for device, heard in window.devices.items():
