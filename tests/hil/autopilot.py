@@ -34,13 +34,15 @@ class Autopilot:
         self.armed = self.failsafe = False
         self.mode = self.wanted_mode = HOLD
         self._boot_s = now_s + boot_s
-        self._started_s = self._now_s = self._airborne_s = self._armed_s = now_s
+        self._started_s = self._stepped_s = self._now_s = self._airborne_s = self._armed_s = now_s
         self._heard_s, self._due_s = {}, {}
         self._setpoint = self._sticks = None
         self._has_flown = False
 
     def step(self, now_s):
-        elapsed_s, self._now_s = min(now_s - self._now_s, 0.2), now_s
+        # Its clock stops while a busy machine keeps it waiting, as SITL's does.
+        elapsed_s, self._stepped_s = min(now_s - self._stepped_s, 0.1), now_s
+        self._now_s = now_s = self._now_s + elapsed_s
         for link in self.links:
             for message in link.receive():
                 self._hear(link, message)

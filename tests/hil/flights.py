@@ -31,9 +31,8 @@ def search(rig, *flags, **options):
     rig.launch("--arm", *flags, **options)
     rig.until_searching(0)
     started_s = rig.now()
-    rig.until(
-        lambda: any(text.startswith(("seek: stand-off", "seek: land")) for text in rig.texts), "the end", 400
-    )
+    endings = ("seek: stand-off", "seek: land", "seek: released", "seek: done")
+    rig.until(lambda: any(text.startswith(endings) for text in rig.texts), "the end", 400)
     searched_s = rig.now() - started_s
     result = rig.finish()
     heard = result["x"] is not None
