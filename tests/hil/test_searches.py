@@ -33,7 +33,8 @@ def test_belief_goes_round_a_corner_reports_and_lands(make_rig):
 
     # The operator has followed it in the ground station.
     assert "seek: stand-off: arrived" in rig.texts and any("dBm" in text for text in rig.texts)
-    told = re.fullmatch(r"seek: source at (\S+),(\S+) \+-\S+ m", rig.texts[-1])
+    ours = [text for text in rig.texts if text.startswith("seek:")]
+    told = re.fullmatch(r"seek: source at (\S+),(\S+) \+-\S+ m", ours[-1])
     assert (float(told[1]), float(told[2])) == pytest.approx((flown["x"], flown["y"]), abs=0.3)
 
     # Its logs can be read by pymavlink's own reader, and by locate-source.
