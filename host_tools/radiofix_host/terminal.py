@@ -32,14 +32,13 @@ def print_table(
 def progress(label: str, total: float | None = 1.0) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes how much of `total` is done. The bar shows only on a terminal."""
     console = Console(stderr=True)
+    if not console.is_terminal:
+        # Older releases of rich end even a disabled bar with an empty line.
+        yield lambda done: None
+        return
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     with Progress(
-        *columns,
-        TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not console.is_terminal,
+        *columns, TimeRemainingColumn(), console=console, transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)
