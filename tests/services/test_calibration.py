@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from radiofix.core.geometry import Floor, Node
+from radiofix.core.link_model import LinkModel
 from radiofix.core.path_loss import PathLoss
 from radiofix.errors import InputError
 from radiofix.formats.model import MAX_SPOTS
@@ -61,6 +62,14 @@ def test_the_map_predicts_new_places_about_as_well_as_it_claims():
     assert error_db < 0.6 * 5
     assert 0.7 * fitted.shadowing_db < error_db < 1.1 * fitted.shadowing_db
     assert "with the radio map" in result.lines[1]
+
+
+def test_the_surveyed_gradient_agrees_with_finite_differences():
+    fitted = link_model(site(), "wifi", calibrate(site(), survey(channel(5))).model)
+    place = (fitted.links[0], X + 0.7, Y + 0.4)
+    assert np.ravel(fitted.gradient(*place)) == pytest.approx(
+        np.ravel(LinkModel.gradient(fitted, *place)), abs=1e-3
+    )
 
 
 def test_it_names_swapped_nodes_and_no_others():

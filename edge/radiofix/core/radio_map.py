@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _UNSURVEYED_WEIGHT = 0.03
 # A wedge's shade changes less with the logarithm of range than with bearing in radians.
 _RANGE_PER_BEARING = 0.15
+_GRADIENT_STEP_M = 0.002
 _BLOCK_ELEMENTS = 50000
 
 
@@ -74,6 +75,22 @@ class SurveyedModel(LinkModel):
 
     def margin_db(self, link: "Link", x: "Array", y: "Array") -> "Array":
         return self._tabulate([link], x, y)[1][0]
+
+    def gradient(self, link: "Link", x: "Array", y: "Array") -> "tuple[Array, Array]":
+        # The formula knows how to keep its walls out of its slope; the maps have none.
+        own = self._link_fits.get(link)
+        along_x, along_y = self.formula.gradient(link, x, y)
+        if not own:
+            return along_x, along_y
+        step, scale = _GRADIENT_STEP_M, 1 + own.slope
+
+        def mapped(at_x: "Array", at_y: "Array") -> "Array":
+            return self.mean_dbm(link, at_x, at_y) - self.formula.mean_dbm(link, at_x, at_y) * scale
+
+        return (
+            along_x * scale + (mapped(x + step, y) - mapped(x - step, y)) / (2 * step),
+            along_y * scale + (mapped(x, y + step) - mapped(x, y - step)) / (2 * step),
+        )
 
     def measurement(self, link: "Link") -> "Link":
         return self.formula.measurement(link)

@@ -64,12 +64,9 @@ def _with_survey(site: Site, model: Model, inputs: Inputs, problems: Problems) -
 
 
 def _survey_rows(site: Site, inputs: Inputs, problems: Problems) -> Iterator[tuple[Reading, float, float]]:
-    places = site.rfid.reference_places()
+    places, node_ids = site.rfid.reference_places(), [node.id for node in site.nodes]
     for source in inputs.sources:
-        if not places:
-            yield from read_survey(source.path, problems)
-            continue
-        for reading, x, y in read_survey(source.path, problems, places_optional=True):
+        for reading, x, y in read_survey(source.path, problems, bool(places), node_ids):
             if not math.isnan(x + y):
                 yield reading, x, y
             elif reading.device in places:

@@ -71,6 +71,7 @@ class BayesTracker(Tracker):
         # What is learned of the site as a whole is learned from one device in each window.
         self._to_sample = 0
         self._windows = 0
+        self._stored_cells = 0
 
     def update(self, window: "Window") -> "list[Fix]":
         index_of = self._grid.index_of
@@ -78,12 +79,10 @@ class BayesTracker(Tracker):
         self._silence.note_heard(index_of[link] for link in links if link in index_of)
         self._windows += 1
         self._to_sample = self._windows % max(len(window.devices), 1)
-        fixes = super().update(window)
-        if len(self) * self._grid.walkable.size > MAX_STORED_CELLS:
-            stored = sum(track.belief.gain_db.size for track in self.states())
-            while stored > MAX_STORED_CELLS:
-                stored -= self.evict().belief.gain_db.size
-        return fixes
+        # Counting is worth its time only where the limit is in reach.
+        crowded = (len(self) + len(window.devices)) * self._grid.walkable.size > MAX_STORED_CELLS
+        self._stored_cells = sum(track.belief.gain_db.size for track in self.states()) if crowded else 0
+        return super().update(window)
 
     def start(self) -> "_Track":
         return _Track(
@@ -99,6 +98,7 @@ class BayesTracker(Tracker):
             [(index_of[link], own[0], own[1]) for link, own in heard.levels.items() if link in index_of]
         )
         elapsed_s = ticks * self.window_s
+        self._stored_cells -= state.belief.gain_db.size if state.windows else 0
         if ticks:
             state.belief.predict(self._spreader, elapsed_s)
         powers = grid.patches(grid.powers, state.belief.box).transpose()
@@ -118,6 +118,9 @@ class BayesTracker(Tracker):
         if state.windows == _WINDOWS_TO_KNOW_GAIN:
             self._population.learn(*belief.gain(anywhere), alike)
         belief.crop(anywhere)
+        self._stored_cells += belief.gain_db.size
+        while self._stored_cells > MAX_STORED_CELLS and len(self):
+            self._stored_cells -= self.evict().belief.gain_db.size
 
         row, column = grid.cell_at(x, y)
         share_heard = self._silence.share_heard(len(levels), row, column)

@@ -17,7 +17,7 @@ SPEEDS_M_S = (0.22, 0.9)
 GAIT_FOR_S = 60.0
 MOVING_FOR_S = 150.0
 STILL_FOR_S = 7.0
-SETTLING = 1.0
+SETTLING = 0.25
 # The chance that a device which moved during a long silence has stopped again.
 _STILL_SHARE = 0.75
 # A device's gain drifts as it is turned or put in a pocket.
@@ -26,7 +26,7 @@ GAIN_DRIFT_DB2_PER_S = 0.005
 _NEGLIGIBLE = 1e-4
 # No cell or gait is ever ruled out altogether.
 # The log of the odds for stillness that one window of frozen levels gives.
-_STILL_EVIDENCE = 4.0
+_STILL_EVIDENCE = 2.5
 _LEAST = 1e-12
 
 

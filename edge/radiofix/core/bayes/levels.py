@@ -27,7 +27,7 @@ PERFECT_FIT = -(FREEDOM + 1) / 2 * math.log(FREEDOM)
 _SCALE = 0.75
 # Part of what a survey saw as fading stays while a device is still, and part is common to one window.
 _STANDING_FADING = 0.2
-_SHARED_FADING = 0.2
+_SHARED_FADING = 0.3
 # How long shadowing holds: for a still device, as the room changes; for a walker, as it goes.
 _STILL_S = 300.0
 _WALKING_S = 4.0
@@ -117,7 +117,7 @@ class LevelEvidence:
             sigma = math.sqrt((shadowing + fading) * _SCALE)
             targets.append((level - w * past_level) / (1 - w))
             scales.append((1 - w) / sigma)
-            pulls.append((1 - w) ** 2 / (shadowing + fading))
+            pulls.append(scales[-1] ** 2)
             precision += pulls[-1]
             constant -= math.log(sigma)
         count = len(observed)

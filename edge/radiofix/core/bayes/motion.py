@@ -139,7 +139,7 @@ class Spreader:
     def _kernels(
         self, moves: "list[tuple[float, float]]", cell_m: float, to: int, start: int, offset: int
     ) -> "Array":
-        """For each shift and variance in turn, the matrix from `start` cells to `to`, of which they are part."""
+        """For each shift and variance in turn, the matrix from `start` cells to the `to` around them."""
         powers = self._step_powers.get((to, start, offset))
         if powers is None:
             if self._stored > _MOST_STORED_STEPS:

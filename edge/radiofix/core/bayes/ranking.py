@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from radiofix.core.bayes.grid import Box, Grid
 
 # The chance that a link which is strong enough is heard.
-RELIABILITY = 0.92
+RELIABILITY = 0.88
 _MEMORY = 0.98
 _MOST_LINKS = 12
 

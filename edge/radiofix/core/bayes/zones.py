@@ -1,4 +1,4 @@
-"""Keeps a device's zone steady. A walker changes zone at once; the longer a device stays, the more it takes."""
+"""Keeps a device's zone steady. A walker's changes at once; the longer a device stays, the more it takes."""
 
 import math
 
@@ -72,7 +72,8 @@ class ZoneKeeper:
 
 
 def _zone_at(grid: "Grid", x: float, y: float) -> str:
-    return grid.floor.zone_at(grid.floor.bounds[0] + x, grid.floor.bounds[1] + y)
+    # To the millimetre, as a fix is written.
+    return grid.floor.zone_at(round(grid.floor.bounds[0] + x, 3), round(grid.floor.bounds[1] + y, 3))
 
 
 def _zone_number(grid: "Grid", zone: str) -> int:
@@ -90,5 +91,4 @@ def _step_into(
             low = middle
         else:
             high = middle
-    # Stopping short keeps the point clear of the edge once it is rounded.
-    return in_x + 0.9 * low * (x - in_x), in_y + 0.9 * low * (y - in_y)
+    return in_x + low * (x - in_x), in_y + low * (y - in_y)

@@ -56,15 +56,15 @@ def misplaced_nodes(
             expected = np.array([model.mean_dbm(link, x, y) for model in (open_floor, walled)])
             own_misfit[link[0]] = _misfits(levels, expected).min()
             elsewhere[link[0]] = _best_place(open_floor, link, x, y, levels)
-    for id, (misfit, x, y) in elsewhere.items():
+    for id, (misfit, best_x, best_y) in elsewhere.items():
         others = [value for other, value in own_misfit.items() if other != id]
         node = open_floor.nodes[id]
         if (
             misfit < own_misfit[id] * _BETTER_ELSEWHERE
             and own_misfit[id] > _WORSE_THAN_OTHERS * np.median(others or [0.0])
-            and math.hypot(x - node.x, y - node.y) > _LEAST_MOVE_M
+            and math.hypot(best_x - node.x, best_y - node.y) > _LEAST_MOVE_M
         ):
-            yield id, x, y
+            yield id, best_x, best_y
 
 
 def _best_place(
