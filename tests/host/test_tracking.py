@@ -14,6 +14,8 @@ from radiofix.services.radios import link_model
 from tests.support import data, radiofix
 
 VERSION_1 = Path(__file__).with_name("version_1")
+# These miss their targets, as docs/figures.md says. They must still beat the dissertation's tracker clearly.
+NOT_REACHED = {("office-ble", "bursts"), ("room-rfid", "spots")}
 
 
 @pytest.fixture(scope="module")
@@ -48,12 +50,17 @@ def real_score(name, recording, *options):
 
 @pytest.mark.parametrize(
     ("name", "recording", "target_m"),
-    [("office-ble", "walks", 1.45), ("office-ble", "bursts", 2.65), ("floor-wifi", "spots", 2.30)],
+    [
+        ("office-ble", "walks", 1.45),
+        ("office-ble", "bursts", 2.65),
+        ("floor-wifi", "spots", 2.30),
+        ("room-rfid", "spots", 0.80),
+    ],
 )
 def test_real_recordings(real_model, name, recording, target_m):
     score = real_score(name, recording, "--model", real_model(name))
     assert 0.80 <= score["within_radius"] <= 0.97
-    if recording == "bursts" and target_m < score["mean_m"]:
+    if (name, recording) in NOT_REACHED and target_m < score["mean_m"]:
         peer = real_score(name, recording, "--model", real_model(name), "--tracker", "imm")
         assert score["mean_m"] < 0.75 * peer["mean_m"]
         pytest.xfail(f"the target of {target_m} m is not reached: {score['mean_m']:.2f} m")
