@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
             show(inputs.share_read())
         problems.note("levels skipped whose tx or sector the site lacks", "", tracker.unknown_links)
         evicted = sum(each.evicted for each in tracker.trackers.values())
-        problems.note("tracks dropped early, for tracking.max_devices", "", evicted)
+        problems.note("tracks dropped early, for tracking.max_devices or for memory", "", evicted)
         if problems.counts and not written:
             raise InputError(f"no reading could be used: {problems.summary()}")
     problems.warn()
