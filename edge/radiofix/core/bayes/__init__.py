@@ -110,7 +110,9 @@ class BayesTracker(Tracker):
                     state.belief, state.history, powers = fresh.belief, fresh.history, everywhere
         belief = state.belief
         anywhere = belief.anywhere()
-        reported, alike = self._population.reweigh(anywhere, belief.gain_db, belief.gain_variance)
+        reported, alike = self._population.reweigh(
+            belief.staying_on_the_floor(grid), belief.gain_db, belief.gain_variance
+        )
         fix = estimate(grid, reported, powers, belief.steadiness())
         x, y = state.zones.place(grid, reported, belief.box, powers, fix, elapsed_s, belief.steadiness())
         radius_m = math.sqrt(fix[2] ** 2 + (x - fix[0]) ** 2 + (y - fix[1]) ** 2 + belief.drift_m2(elapsed_s))

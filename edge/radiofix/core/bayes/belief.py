@@ -51,6 +51,14 @@ class Belief:
         """The chance of each cell, whatever the gait."""
         return total(self.layers, axis=0)
 
+    def staying_on_the_floor(self, grid: "Grid") -> "Array":
+        """`anywhere`, given also that a moving device is not about to walk through an outer wall."""
+        if not grid.all_walkable:
+            return self.anywhere()
+        # The chance that a path from a cell stays on the floor goes as the density of paths that have stayed.
+        moving = (self.layers[1] + self.layers[2]) * grid.patches([grid.trodden], self.box)[0]
+        return moving * ((self.shares[1] + self.shares[2]) / float(total(moving))) + self.layers[0]
+
     def gain(self, anywhere: "Array") -> "tuple[float, float]":
         """The mean and variance of the device's gain, wherever it is."""
         mean = float(np.dot(anywhere, self.gain_db))
