@@ -2,9 +2,11 @@
 
 import json
 import math
+import os
 import struct
 import subprocess
 import sys
+import termios
 
 import pytest
 from hypothesis import given
@@ -14,7 +16,7 @@ from radiofix.core.seek.scan import RangeTable, Scan
 from radiofix.drivers.lidar import LidarParser, crc8
 from radiofix.drivers.mavlink import Link, mavlink
 from radiofix.drivers.ports import Port, open_port
-from radiofix.drivers.px4 import Px4
+from radiofix.drivers.px4 import Px4, parameter_value
 from radiofix.drivers.px4_parameters import DEMANDS, unsafe_parameters
 from radiofix.drivers.range_messages import range_beams
 from radiofix.drivers.receivers import SerialRadio
@@ -194,3 +196,22 @@ def test_a_link_that_cannot_open_is_named(tmp_path):
     for link in (f"tcp:127.0.0.1:{free_port()}", f"serial:{tmp_path}/absent:57600"):
         with pytest.raises(RadiofixError, match=r"127\.0\.0\.1|absent"):
             open_port(link)
+
+
+def test_a_parameter_whose_zeros_were_left_out():
+    (value,) = struct.unpack("<f", struct.pack("<i", 4))
+    link = Link(Loopback())
+    link.mav.param_value_send(b"", value, 0, 0, 0)
+    assert [parameter_value(message) for message in link.receive()] == [4]
+
+
+def test_a_serial_port_that_goes_while_it_opens(monkeypatch):
+    def unplugged(*_):
+        raise termios.error(5, "Input/output error")
+
+    monkeypatch.setattr(termios, "tcflush", unplugged)
+    ends = os.openpty()
+    with pytest.raises(RadiofixError, match=r"\d: Input/output error$"):
+        open_port(f"serial:{os.ttyname(ends[1])}:57600")
+    for end in ends:
+        os.close(end)

@@ -54,8 +54,8 @@ class SerialPort(Port):
         try:
             # Exclusive, since two readers would each get half of the bytes. pyserial opens it non-blocking.
             self._serial = serial.Serial(self._device, int(given[2]) if given else baud, exclusive=True)
-        except (OSError, ValueError) as error:
-            raise RadiofixError(f"{self._device}: {getattr(error, 'strerror', None) or error}") from None
+        except Exception as error:  # pyserial lets termios.error out, which is no OSError.
+            raise RadiofixError(f"{self._device}: {error.args[-1] if error.args else error}") from None
 
     def read(self) -> list[bytes]:
         chunks: list[bytes] = []

@@ -4,7 +4,6 @@ Nothing here writes a parameter, forces an arming or disarms. Positions are PX4'
 """
 
 import math
-import struct
 from collections.abc import Iterable
 
 from radiofix.drivers.mavlink import Link, Message, mavlink
@@ -151,4 +150,5 @@ def parameter_value(message: Message) -> float:
         return message.param_value
     frame = message.get_msgbuf()
     header = mavlink.HEADER_LEN_V2 if frame[0] == mavlink.PROTOCOL_MARKER_V2 else mavlink.HEADER_LEN_V1
-    return struct.unpack_from("<i", frame, header)[0]
+    # MAVLink 2 leaves out a payload's trailing zeros.
+    return int.from_bytes(bytes(frame[header : header + frame[1]]).ljust(4, b"\0")[:4], "little", signed=True)

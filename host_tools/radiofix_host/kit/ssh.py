@@ -33,6 +33,7 @@ _OPTIONS = (
     "ServerAliveCountMax=4",
     "ClearAllForwardings=yes",
     "ForwardAgent=no",
+    "RemoteCommand=none",
     "LogLevel=ERROR",
 )
 _ADVICE = {

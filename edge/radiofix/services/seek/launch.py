@@ -66,8 +66,8 @@ def _check_start(site: Site, start: tuple[float, float]) -> None:
 
 def run_seeker(args: argparse.Namespace) -> dict[str, object]:
     stop = stop_event()
-    # A flight begun over SSH outlives its terminal for long enough to land.
-    signal.signal(signal.SIGHUP, lambda *_: stop.set())
+    # A flight that loses its terminal lands, even under nohup.
+    signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
     with open_seeker(args) as seeker:
         heartbeat = Heartbeat("seek", Path(args.logs))
         while seeker.mission.state != mission.DONE:
