@@ -5,7 +5,6 @@ policy's step is timed in processor time. The companion's memory is its peak ove
 built-in autopilot.
 """
 
-import csv
 import json
 import math
 import tempfile
@@ -22,6 +21,7 @@ from radiofix.core.geometry import Floor
 from radiofix.core.seek.policy import Decision, Observation, Policy
 from radiofix.formats.search_log import read_search_log
 from radiofix.formats.sections.seek import SeekSettings
+from radiofix.formats.table import Column, read_table
 from radiofix.services.seek.parts import make_policy
 from radiofix_host.seek.flight import Trial, fly
 from radiofix_host.seek.sweep import SOURCE, START, aisles
@@ -76,10 +76,10 @@ def _searches() -> Iterator[Figure]:
 def _real_logs() -> Iterator[Figure]:
     folder = data("source-search")
     errors_m, loudest_m, radii_m = [], [], []
-    for row in csv.DictReader((folder / "sources.truth.csv").read_text().splitlines()):
-        source = (float(row["x"]), float(row["y"]))
-        found = json.loads(run("radiofix", "locate-source", folder / row["log"], "--json").stdout)
-        loudest = max(read_search_log(folder / row["log"]), key=lambda sample: sample.rssi)
+    columns = (Column("log", str), Column("x", float), Column("y", float))
+    for _, (log, *source) in read_table(folder / "sources.truth.csv", columns):
+        found = json.loads(run("radiofix", "locate-source", folder / log, "--json").stdout)
+        loudest = max(read_search_log(folder / log), key=lambda sample: sample.rssi)
         errors_m.append(math.dist((found["x"], found["y"]), source))
         loudest_m.append(math.dist((loudest.x, loudest.y), source))
         radii_m.append(found["radius_m"])

@@ -172,7 +172,7 @@ def test_reproduce_uav_sweeps_every_learner(tmp_path):
     done = radiofix(
         "reproduce",
         "uav",
-        "--speeds",
+        "--speed",
         3,
         "--averaging",
         4,

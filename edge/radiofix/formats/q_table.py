@@ -8,7 +8,7 @@ from radiofix.core.seek.policy import Policy
 from radiofix.core.seek.qlearn import ACTIONS, STATES, QLearning
 from radiofix.errors import InputError
 from radiofix.formats.output import open_output, to_json
-from radiofix.formats.settings import load_settings, setting
+from radiofix.formats.settings import check_version, load_settings, setting
 from radiofix.formats.text import StrPath, read_text
 
 FORMAT = "radiofix-q-table"
@@ -34,10 +34,7 @@ def load_q_table(policy: Policy, path: StrPath) -> None:
         raise InputError(f"{path}: not a Q-table: {error}") from None
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
         raise InputError(f"{path}: not a Q-table")
-    if (version := document.pop("version", None)) != VERSION:
-        raise InputError(
-            f"{path}: version is {version!r}, and this radiofix reads {VERSION}; upgrade radiofix"
-        )
+    check_version(document.pop("version", None), VERSION, path)
     rows = load_settings(_Stored, document, os.fspath(path)).values
     if [len(row) for row in rows] != [ACTIONS] * len(learner.table):
         raise InputError(f"{path}: this policy needs a table of {len(learner.table)} × {ACTIONS} values")

@@ -20,7 +20,7 @@ from radiofix.formats.sections.seek import MAX_SPEED_MPS
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     speed, seconds = options.number(0.1, MAX_SPEED_MPS), options.number(0.2, 60)
     parser.add_argument(
-        "--speeds", metavar="M/S", nargs="+", type=speed, default=[0.5, 1, 2], help="default: 0.5 1 2"
+        "--speed", metavar="M/S", nargs="+", type=speed, default=[0.5, 1, 2], help="default: 0.5 1 2"
     )
     parser.add_argument(
         "--averaging", metavar="S", nargs="+", type=seconds, default=[1, 2, 3], help="default: 1 2 3"
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     from radiofix_host.terminal import print_table, progress
 
     check_plot_name(args.output)
-    speeds, averaging = sorted(set(args.speeds)), sorted(set(args.averaging))
+    speeds, averaging = sorted(set(args.speed)), sorted(set(args.averaging))
     with progress("flying") as show:
         scores = sweep(speeds, averaging, args.runs, args.seed, args.limit, show)
     if args.output:
