@@ -87,7 +87,7 @@ def test_joined_files_that_swap_x_and_y(saved):
         (HEADER + "x" * (MAX_LINE_LENGTH + 1), "line 2: longer than the limit of 65,536"),
         (b"PK\x03\x04 and so on", "save it as CSV"),
         (lzma.compress(b"time"), "unpack it"),
-        (gzip.compress((HEADER + ROWS).encode())[:-9], "damaged gzip"),
+        (gzip.compress((HEADER + ROWS).encode(), mtime=0)[:-9], "damaged gzip"),
     ],
     ids=lambda value: repr(value[:30]),
 )
