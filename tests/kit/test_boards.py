@@ -3,12 +3,16 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import zipfile
+from dataclasses import fields
 
 import pytest
 
+from radiofix.formats.sections.hub import HubSettings
+from radiofix.formats.sections.rfid import MAX_READERS
 from radiofix_host.kit.profiles import board_file, board_names, common_profile, load_profile
 from radiofix_host.kit.software import own_wheel, pack_wheel
 from tests.kit.bench_top import flash, make_boot, make_site
@@ -53,6 +57,15 @@ def test_units_pass_systemds_own_check_and_are_confined(tmp_path, board):
     assert "--arm" not in text and "--arm" not in profile.arguments
     assert "SystemMaxUse=" in board_file("common", "journald.conf").decode()
     assert "journald.conf" in common_profile().files
+
+
+def test_units_allow_what_a_site_file_may_ask():
+    hub, rfid = (board_file(name, load_profile(name).unit).decode() for name in ("pi-hub", "pi-rfid"))
+    limits = {each.name: each.metadata for each in fields(HubSettings)}
+    for text, connections in ((hub, limits["serial"]["most"]), (rfid, MAX_READERS)):
+        # Each connection has a thread, beside those of the service and of numpy.
+        assert int(re.search(r"\nTasksMax=(\d+)", text)[1]) >= connections + 16
+    assert limits["port"]["low"] >= 1024 or "\nAmbientCapabilities=CAP_NET_BIND_SERVICE\n" in hub
 
 
 def test_the_px4_parameters_pass_the_pre_flight_check():
