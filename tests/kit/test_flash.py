@@ -71,7 +71,8 @@ def test_each_board_gets_only_its_share_of_the_secrets_and_nodes_learn_the_hub(t
     assert "no hub is known" in flash(site, door).stderr
     flash(site, hub, board="pi-hub", node="hub")
     assert "warning" not in flash(site, door).stderr
-    assert tomllib.loads(config(door, "site.toml"))["hub"]["address"] == "lab-hub.local"
+    for boot in (door, hub):
+        assert tomllib.loads(config(boot, "site.toml"))["hub"]["address"] == "lab-hub.local"
     assert config(hub, tomllib.loads(config(hub, "site.toml"))["hub"]["background"]) == "picture"
     assert "--listen=0.0.0.0" in config(hub, "arguments.env")
     for boot, has, lacks in (

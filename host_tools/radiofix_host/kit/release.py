@@ -32,7 +32,9 @@ def make_release(
 ) -> Release:
     """With `wheels`, the dependencies, the device never asks an index."""
     profile, wheel = load_profile(device.board), own_wheel()
-    config = config_files(site, secrets, name, device, profile, hub_host(site))
+    # A hub that is flashed for the first time is not on record yet.
+    hub = device.host if profile.service == "hub" else hub_host(site)
+    config = config_files(site, secrets, name, device, profile, hub)
     files = {f"config/{file}": content for file, content in config.items()}
     files |= {wheel.name: wheel.content, "install.py": board_file("common", "install.py")}
     system = {}
