@@ -90,6 +90,10 @@ def test_advise_reports_and_never_commands(make_rig):
     rig.command(mavlink.MAV_CMD_DO_SET_MODE, 1, *LAND)
     rig.run_for(3)
     assert {message.get_type() for _, message in rig.sent} == {"HEARTBEAT", "STATUSTEXT"}
+    assert rig.companion._seeker.status()["problem"] == ""
+    rig.link_up = False
+    rig.run_for(6)
+    assert "the autopilot is silent" in rig.companion._seeker.status()["problem"]
 
 
 @pytest.mark.skipif(bool(sitl.BUILD), reason="the test is the built-in autopilot's pilot")

@@ -5,6 +5,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 from radiofix.core.seek import mission
@@ -73,6 +74,6 @@ def run_seeker(args: argparse.Namespace) -> dict[str, object]:
         while seeker.mission.state != mission.DONE:
             started_s = time.monotonic()
             seeker.poll(stop.is_set())
-            seeker.recorder.later(lambda: heartbeat.beat({"state": seeker.mission.state}))
+            seeker.recorder.later(partial(heartbeat.beat, seeker.status()))
             time.sleep(max(POLL_S - (time.monotonic() - started_s), 0.001))
     return seeker.result()

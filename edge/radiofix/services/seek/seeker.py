@@ -244,6 +244,13 @@ class Seeker:
         self._vehicle.send_text(f"seek: {text}", warning)
         self.recorder.later(lambda: log.info("%s", text))
 
+    def status(self) -> dict[str, object]:
+        """For `fleet status`, which would otherwise pass a miswired vehicle."""
+        now_s = self._clock()
+        silent = self._vehicle.age_s("HEARTBEAT", now_s) > _REPORT_EVERY_S
+        problem = "the autopilot is silent: check its power, wiring and baud rate" if silent else ""
+        return {"state": self.mission.state, "problem": problem or self._receiver.problem(now_s)}
+
     def result(self) -> dict[str, object]:
         estimate = self.thinking.estimate
         place = {key: estimate and round(getattr(estimate, key), 2) for key in ("x", "y", "radius_m")}
