@@ -2,6 +2,7 @@
 
 It needs root, debootstrap, and the internet while it prepares. Another architecture needs qemu-user-static.
 With --boot, an amd64 machine under qemu-system-x86 goes through the real first boot instead.
+With --unit, a container under systemd-nspawn installs that board and runs its service.
 
 Example:
   sudo make install-check ARGS="--arch arm64 --suite bookworm"
@@ -16,6 +17,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from radiofix_host.kit.profiles import load_profile
 from radiofix_host.kit.software import dependency_wheels
 from tests.kit.bench_top import SECRETS, files_in, flash, make_boot, make_site
 from tests.sniffer_support import PHONE, START, pcap, probe
@@ -44,13 +46,13 @@ def clean_root(kept, suite, arch, boot, root):
     call("cp", "-a", original, root)
 
 
-def flash_offline(site, root, suite, arch, node=NODE):
+def flash_offline(site, root, suite, arch, *more, node=NODE, board="pi-sniffer"):
     boot = make_boot(root / "boot/firmware", "bookworm" if suite == "bookworm" else "first trixie")
-    flash(site, boot, *(["--offline"] if arch == "arm64" else []), node=node)
+    flash(site, boot, "--offline", *more, node=node, board=board)
     if arch != "arm64":
-        # `flash` bundles for ARM alone. These go where the install would have put the bundle.
+        # `flash` bundles for ARM alone. These go where the install puts the bundle, and pip picks.
         (root / "opt/radiofix/wheels").mkdir(parents=True)
-        for name, content in dependency_wheels("wifi", PYTHONS[suite], "x86_64").items():
+        for name, content in dependency_wheels(load_profile(board).extra, PYTHONS[suite], "x86_64").items():
             (root / "opt/radiofix/wheels" / name).write_bytes(content)
     return boot
 
@@ -88,10 +90,11 @@ def main():
     parser.add_argument("--suite", choices=list(PYTHONS), default="trixie")
     parser.add_argument("--arch", choices=("amd64", "arm64"), default="amd64")
     parser.add_argument("--boot", action="store_true", help="boot a virtual machine")
+    parser.add_argument("--unit", choices=("pi-hub", "pi-sniffer", "pi-rfid", "pi-companion"))
     parser.add_argument("--keep", type=Path, default=Path.home() / ".cache/radiofix/roots", help="for roots")
     args = parser.parse_args()
-    if args.boot and args.arch != "amd64":
-        parser.error("--boot is for amd64")
+    if (args.boot or args.unit) and args.arch != "amd64":
+        parser.error("--boot and --unit are for amd64")
     args.keep.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=args.keep) as scratch:
         folder, root = Path(scratch), Path(scratch, "root")
@@ -100,6 +103,10 @@ def main():
             from tests.kit.boot_check import check_in_machine
 
             check_in_machine(folder, root, args.suite)
+        elif args.unit:
+            from tests.kit.units_check import check_in_container
+
+            check_in_container(folder, root, args.suite, args.unit)
         else:
             check_in_chroot(folder, root, args.suite, args.arch)
 
