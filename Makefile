@@ -26,7 +26,7 @@ demo: $(PRODUCT) ## Simulate, calibrate and track a building, then run it live
 	$(BIN)/radiofix demo $(ARGS)
 
 test: $(READY) ## Run the tests (ARGS="-k pcap" picks some)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup $(ARGS)
 
 lint: $(READY) ## Run ruff on all code and mypy on the source
 	$(BIN)/ruff check .

@@ -11,6 +11,16 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# These run against the clock, or start many programs at once, so no two of them may overlap.
+_AGAINST_THE_CLOCK = ("tests/hil/", "tests/host/test_demo.py", "tests/services/test_hub_failures.py")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(_AGAINST_THE_CLOCK):
+            item.add_marker(pytest.mark.xdist_group("clock"))
+
 
 @pytest.fixture(autouse=True, scope="session")
 def private_home(tmp_path_factory):

@@ -116,7 +116,8 @@ def test_advice_points_a_pilot_at_the_source(make_rig):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
 def test_a_signal_brakes_and_lands(make_rig, number):
-    rig = make_rig("height_m = 0.8", parameters={"COM_DISARM_LAND": 0.5}, real_time=True)
+    # The default wait before disarming spans a heartbeat, so Land mode is sure to be seen.
+    rig = make_rig("height_m = 0.8", real_time=True)
     rig.launch("--arm")
     rig.until_searching()
     rig.companion.process.send_signal(number)

@@ -178,7 +178,7 @@ def runs(tmp_path):
             run.prepare(stack)
         for run in both:
             run.hub.ready()
-        played_s = (int(time.time()) // 5 + 2) * 5
+        played_s = (int(time.time()) // 5 + 3) * 5  # Six nodes must have started by then.
         list(pool.map(lambda run: run.play(stack, building.start, played_s), both))
     return both, played_s
 
