@@ -5,6 +5,7 @@ Example:
 """
 
 import argparse
+import gc
 
 from radiofix import options
 from radiofix.errors import InputError
@@ -29,6 +30,8 @@ def run(args: argparse.Namespace) -> int:
     from radiofix.services.tracking import SiteTracker
     from radiofix_host.terminal import progress
 
+    # A replay makes millions of short-lived objects and no cycles, so frequent collections only cost time.
+    gc.set_threshold(50_000)
     site = load_site(args.site)
     tracker = SiteTracker(site, load_model(args.model), args.tracker)
     problems = Problems()

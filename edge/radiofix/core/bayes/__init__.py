@@ -99,8 +99,7 @@ class BayesTracker(Tracker):
         )
         elapsed_s = ticks * self.window_s
         self._stored_cells -= state.belief.gain_db.size if state.windows else 0
-        if ticks:
-            state.belief.predict(self._spreader, elapsed_s)
+        grown = not ticks or state.belief.advance(self._spreader, elapsed_s, grid.cell_m2)
         powers = grid.patches(grid.powers, state.belief.box).transpose()
         if levels:
             log_evidence, fit = self._correct(state, levels, powers, elapsed_s, sampled)
@@ -108,6 +107,7 @@ class BayesTracker(Tracker):
                 fresh, everywhere = self.start(), grid.patches(grid.powers, grid.whole).transpose()
                 if self._correct(fresh, levels, everywhere, 0.0, False)[0] - _JUMP_PENALTY > log_evidence:
                     state.belief, state.history, powers = fresh.belief, fresh.history, everywhere
+                    grown = True
         belief = state.belief
         anywhere = belief.anywhere()
         reported, alike = self._population.reweigh(
@@ -119,7 +119,8 @@ class BayesTracker(Tracker):
         state.windows += 1
         if state.windows == _WINDOWS_TO_KNOW_GAIN:
             self._population.learn(*belief.gain(anywhere), alike)
-        belief.crop(anywhere)
+        if grown:
+            belief.crop(anywhere)
         self._stored_cells += belief.gain_db.size
         while self._stored_cells > MAX_STORED_CELLS and len(self):
             self._stored_cells -= self.evict().belief.gain_db.size

@@ -22,6 +22,8 @@ SETTLING = 0.25
 _STILL_SHARE = 0.75
 # A device's gain drifts as it is turned or put in a pocket.
 GAIN_DRIFT_DB2_PER_S = 0.005
+# The walkers' mean squared step, in cells, that is worth spreading the belief for.
+_LEAST_MOVE = 0.6
 # Rows and columns with less of the belief than this are dropped.
 _NEGLIGIBLE = 1e-4
 # No cell or gait is ever ruled out altogether.
@@ -43,6 +45,7 @@ class Belief:
         )
         self.velocities = [Velocity(speed) for speed in SPEEDS_M_S]
         self.still_s = 0.0
+        self._waited_s = 0.0
         # A loud device far away looks like a soft one nearby, so each cell has its own idea of the gain.
         self.gain_db = layers[0] * 0.0 + gain_db
         self.gain_variance = self._widest_gain_variance = gain_variance
@@ -55,8 +58,9 @@ class Belief:
         """`anywhere`, given also that a moving device is not about to walk through an outer wall."""
         if not grid.all_walkable:
             return self.anywhere()
+        top, bottom, left, right = self.box
         # The chance that a path from a cell stays on the floor goes as the density of paths that have stayed.
-        moving = (self.layers[1] + self.layers[2]) * grid.patches([grid.trodden], self.box)[0]
+        moving = (self.layers[1] + self.layers[2]) * grid.trodden[top:bottom, left:right].flatten()
         return moving * ((self.shares[1] + self.shares[2]) / float(total(moving))) + self.layers[0]
 
     def gain(self, anywhere: "Array") -> "tuple[float, float]":
@@ -72,7 +76,16 @@ class Belief:
         """What walking adds to a fix's squared radius while it stands, if the next comes after `gap_s`."""
         return self.shares[2] * (2 * SPEEDS_M_S[1] * min(gap_s, HEADING_S)) ** 2 / 3
 
-    def predict(self, spreader: "Spreader", elapsed_s: float) -> None:
+    def advance(self, spreader: "Spreader", elapsed_s: float, cell_m2: float) -> bool:
+        """Moves on in time, and says whether it did. A move much smaller than a cell joins the next."""
+        self._waited_s += elapsed_s
+        if max(self.shares[2], 0.1) * (SPEEDS_M_S[1] * self._waited_s) ** 2 < _LEAST_MOVE * cell_m2:
+            return False
+        self._predict(spreader, self._waited_s)
+        self._waited_s = 0.0
+        return True
+
+    def _predict(self, spreader: "Spreader", elapsed_s: float) -> None:
         still, strolling, walking = self.shares
         self.still_s = (self.still_s + elapsed_s) * still
         starts = (1 - math.exp(-elapsed_s / (STILL_FOR_S + self.still_s * SETTLING))) / 2

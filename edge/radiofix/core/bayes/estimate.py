@@ -29,8 +29,8 @@ def squared_distances(powers: "Array", x: float, y: float) -> "Array":
 
 def _radius_m(grid: "Grid", belief: "Array", squared_m: "Array") -> float:
     mean_square = max(float(np.dot(belief, squared_m)), 1e-9)
-    low, high = mean_square * 0.8, mean_square * 6
-    for _ in range(4):
+    low, high = mean_square * 1.1, mean_square * 4.4
+    for _ in range(3):
         middle = math.sqrt(low * high)
         if np.dot(belief, squared_m <= middle) < COVERAGE:
             low = middle

@@ -73,11 +73,12 @@ class LevelEvidence:
     def frozen(self, history: LevelHistory, levels: "list[tuple[int, float, int]]") -> float:
         """From 0 to 1, how plainly the levels are too constant for a device that moves at all."""
         squares, count = 0.0, 0
+        renewed = self._shadowing * (1 - self._lasting) * (1 - self._walking_likeness)
         for index, level, readings in levels:
             if index in history.links:
                 fading = self._fading * (_SHARED_FADING + (1 - _SHARED_FADING) / readings)
-                walking = fading + self._shadowing * (1 - self._lasting) * (1 - self._walking_likeness)
-                squares += min((level - history.links[index][0]) ** 2 / walking, 1.0)
+                square = (level - history.links[index][0]) ** 2 / (fading + renewed)
+                squares += square if square < 1 else 1.0
                 count += 1
         if count:
             history.restlessness += (
@@ -99,7 +100,8 @@ class LevelEvidence:
             if w > 0.3:
                 # A glitch would spoil the gain and the link's past, which no heavy tail protects.
                 widest_db = GLITCH * math.sqrt(shadowing + fading)
-                level = min(max(level, past_level - widest_db), past_level + widest_db)
+                if abs(level - past_level) > widest_db:
+                    level = past_level + math.copysign(widest_db, level - past_level)
             observed.append((level, past_level, w, shadowing, fading))
         return observed
 
