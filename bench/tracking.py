@@ -4,7 +4,8 @@ imm`, with the same model. `bursts` is the office's walks thinned to probe-reque
 
 The recordings are office-ble (Daniş, Naskali, Cemgil and Ersoy, Position-Annotated BLE RSSI Dataset) and
 floor-wifi (Bi et al., SODIndoorLoc). The speed and memory runs are simulated: 90 m × 40 m, 7 nodes, each
-device heard every 3 s on average, from a readings file to a fixes file, in processor time.
+device heard every 3 s on average, from a readings file to a fixes file. People stand for 10 minutes on
+average between walks. A time is processor time, the least of three runs.
 """
 
 import json
@@ -64,9 +65,9 @@ def _score(site: Path, recording: str, folder: Path, *options: object) -> dict[s
 
 
 def _cost(folder: Path) -> Iterator[Figure]:
-    crowd = _replay(folder, 1000, _MINUTES)
-    peer = _replay(folder, 1000, _MINUTES, "imm")
-    speed, peer_speed = (_MINUTES * 60 / cost.cpu_s for cost in (crowd, peer))
+    crowd, peer = _replay(folder, 1000, _MINUTES), _replay(folder, 1000, _MINUTES, "imm")
+    walkers = _replay(folder, 1000, _MINUTES, dwell_s=1)
+    speed, peer_speed, walking_speed = (_MINUTES * 60 / cost.cpu_s for cost in (crowd, peer, walkers))
     command = "radiofix track site.toml readings.csv --model model.json"
     yield Figure(
         "1,000 devices: speed",
@@ -76,6 +77,7 @@ def _cost(folder: Path) -> Iterator[Figure]:
         f"imm: {peer_speed:.1f}×",
         command,
     )
+    yield Figure("1,000 devices that never stand still: speed", f"{walking_speed:.1f}× real time")
     memory = f"{crowd.peak_mb:.0f} MB"
     yield Figure(
         "1,000 devices: memory", memory, "≤ 120 MB", crowd.peak_mb <= 120, f"imm: {peer.peak_mb:.0f} MB"
@@ -91,12 +93,15 @@ def _cost(folder: Path) -> Iterator[Figure]:
     )
 
 
-def _replay(folder: Path, devices: int, minutes: int, tracker: str = "bayes") -> Cost:
-    folder = folder / f"{devices}-{minutes}"
+def _replay(folder: Path, devices: int, minutes: int, tracker: str = "bayes", dwell_s: int = 600) -> Cost:
+    folder = folder / f"{devices}-{minutes}-{dwell_s}"
     site, model = folder / "site.toml", folder / "model.json"
     if not folder.exists():
         crowd = ("--people", devices, "--randomising", 0, "--fixed", 0, "--passers", 0, "--burst-every", 3)
-        run("radiofix", "simulate", "building", "-o", folder, "--minutes", minutes, *crowd)
+        run(
+            "radiofix", "simulate", "building", "-o", folder, "--minutes", minutes, "--dwell", dwell_s, *crowd
+        )
         run("radiofix", "calibrate", site, folder / "survey.csv", "-o", model)
     options = ("--model", model, "--tracker", tracker, "-o", folder / "fixes.csv")
-    return run("radiofix", "track", site, folder / "readings.csv", *options)
+    runs = [run("radiofix", "track", site, folder / "readings.csv", *options) for _ in range(3)]
+    return min(runs, key=lambda cost: cost.cpu_s)

@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from radiofix.core import bayes
 from radiofix.core.bayes import BayesTracker
 from radiofix.core.bayes.grid import Grid
+from radiofix.core.bayes.levels import LevelEvidence, LevelHistory
 from radiofix.core.bayes.motion import Spreader
+from radiofix.core.bayes.stillness import Stillness
 from radiofix.core.geometry import Floor, Node, Zone
 from radiofix.core.path_loss import PathLoss
 from radiofix.core.windows import Heard, Window, plain_link
@@ -119,6 +121,43 @@ def test_the_radius_holds_the_truth_about_nine_times_in_ten():
         fixes = follow(windows(path, seed, gain_db=rng.normal(0, 3)))
         inside += list(errors(fixes, path) <= [fix.radius_m for fix in fixes])
     assert 0.8 <= np.mean(inside) <= 0.97
+
+
+def test_levels_that_flicker_tell_a_still_device_from_a_walker():
+    model = known_channel()
+
+    def evidence(speed_m_s, seed):
+        stillness = Stillness()
+        for window in windows([(104 + speed_m_s * second, 207) for second in range(24)], seed):
+            levels = [(model.links.index(link), *own) for link, own in window.devices["d"].levels.items()]
+            # With no history, levels never count as frozen.
+            strength = stillness.observe(LevelEvidence(model), LevelHistory(), levels)
+        return strength
+
+    still, strolling, walking = ([evidence(speed, seed) for seed in range(30)] for speed in (0.0, 0.3, 1.0))
+    assert np.count_nonzero(still) >= 27
+    assert sum(strolling) < sum(still) / 5
+    assert not any(walking)
+
+
+def test_a_seated_crowd_keeps_its_fixes_until_one_of_it_moves():
+    model, tracker = known_channel(), BayesTracker(known_channel())
+
+    def heard_at(x, y):
+        return Heard(
+            {link: (model.mean_dbm(link, np.array([x]), np.array([y]))[0], 3) for link in model.links}
+        )
+
+    crowd = {f"d{seat:02}": heard_at(104.0 + seat, 206.0) for seat in range(20)}
+    first = [tracker.update(Window(tick, crowd))[0] for tick in range(90)]
+    assert [fix.tick for fix in first] == list(range(90))
+    assert 4 <= len({(fix.x, fix.y, fix.radius_m) for fix in first[30:]}) <= 10
+
+    moved = [
+        tracker.update(Window(tick, crowd | {"d00": heard_at(124.0, 215.0)}))[0] for tick in range(90, 94)
+    ]
+    assert (moved[0].x, moved[0].y) != (first[-1].x, first[-1].y)
+    assert math.dist((moved[-1].x, moved[-1].y), (124, 215)) < 3
 
 
 def test_a_still_device_by_a_border_keeps_its_zone():

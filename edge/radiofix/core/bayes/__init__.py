@@ -15,6 +15,7 @@ from radiofix.core.bayes.motion import Spreader
 from radiofix.core.bayes.population import Population
 from radiofix.core.bayes.ranking import RankEvidence
 from radiofix.core.bayes.silence import SilenceEvidence
+from radiofix.core.bayes.stillness import Stillness
 from radiofix.core.bayes.zones import ZoneKeeper
 from radiofix.core.tracker import MAX_TRACKS, Tracker
 
@@ -36,6 +37,10 @@ _JUMP_PENALTY = 7.0
 # Where more of the links in range hear than this, their ranking adds nothing to their levels.
 _RANK_BELOW = 0.7
 _WINDOWS_TO_KNOW_GAIN = 8
+# A device that is this steady, and whose levels are this plainly frozen, keeps its fix for up to so long.
+_RESTING_STEADINESS = 0.9
+_RESTING_STILLNESS = 0.3
+_LONGEST_REST_S = 15.0
 # All tracks together, at 16 bytes a cell.
 MAX_STORED_CELLS = 4000000
 
@@ -44,10 +49,14 @@ class _Track:
     def __init__(self, belief: Belief, reliability: float) -> None:
         self.belief = belief
         self.history = LevelHistory()
+        self.stillness = Stillness()
         self.windows = 0
         # The share of the links in range that hear this device in one window.
         self.reliability = reliability
         self.zones = ZoneKeeper()
+        # The latest fix, and for how long it has been repeated.
+        self.fix = (0.0, 0.0, 0.0, "")
+        self.rested_s = 0.0
 
 
 class BayesTracker(Tracker):
@@ -91,19 +100,37 @@ class BayesTracker(Tracker):
         )
 
     def step(self, state: "_Track", ticks: int, heard: "Heard") -> "tuple[float, float, float, str]":
-        grid, sampled = self._grid, self._to_sample == 0
+        sampled = self._to_sample == 0
         self._to_sample -= 1
-        index_of = grid.index_of
+        index_of = self._grid.index_of
         levels = sorted(
             [(index_of[link], own[0], own[1]) for link, own in heard.levels.items() if link in index_of]
         )
-        elapsed_s = ticks * self.window_s
+        stillness = state.stillness.observe(self._levels, state.history, levels)
+        elapsed_s = state.rested_s + ticks * self.window_s
+        # Most of a crowd sits still, and levels that repeat themselves are not worth an update of the grid.
+        if (
+            stillness > _RESTING_STILLNESS
+            and elapsed_s < _LONGEST_REST_S
+            and state.belief.steadiness() > _RESTING_STEADINESS
+            and not sampled
+        ):
+            state.rested_s = elapsed_s
+        else:
+            state.fix, state.rested_s = self._locate(state, levels, stillness, elapsed_s, sampled), 0.0
+        return state.fix
+
+    def _locate(
+        self, state: "_Track", levels: "Levels", stillness: float, elapsed_s: float, sampled: bool
+    ) -> "tuple[float, float, float, str]":
+        grid = self._grid
         self._stored_cells -= state.belief.gain_db.size if state.windows else 0
-        grown = not ticks or state.belief.advance(self._spreader, elapsed_s, grid.cell_m2)
+        grown = not elapsed_s or state.belief.advance(self._spreader, elapsed_s, grid.cell_m2)
         powers = grid.patches(grid.powers, state.belief.box).transpose()
         if levels:
+            state.belief.favour_still(stillness)
             log_evidence, fit = self._correct(state, levels, powers, elapsed_s, sampled)
-            if ticks and fit < _POOR_FIT * len(levels) - 1:
+            if elapsed_s and fit < _POOR_FIT * len(levels) - 1:
                 fresh, everywhere = self.start(), grid.patches(grid.powers, grid.whole).transpose()
                 if self._correct(fresh, levels, everywhere, 0.0, False)[0] - _JUMP_PENALTY > log_evidence:
                     state.belief, state.history, powers = fresh.belief, fresh.history, everywhere
@@ -140,7 +167,6 @@ class BayesTracker(Tracker):
         heard = [level[0] for level in levels]
         expected = self._grid.patches([self._grid.level_dbm[index] for index in heard], belief.box)
         expected += belief.gain_db
-        belief.favour_still(self._levels.frozen(history, levels))
         alike = self._levels.likeness(elapsed_s, belief.steadiness()) if history.links else 0.0
         observed = self._levels.observe(history, levels, alike)
         log_likelihood, constant, gain_change, belief.gain_variance = self._levels.weigh(

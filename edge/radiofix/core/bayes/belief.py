@@ -26,9 +26,9 @@ GAIN_DRIFT_DB2_PER_S = 0.005
 _LEAST_MOVE = 0.6
 # Rows and columns with less of the belief than this are dropped.
 _NEGLIGIBLE = 1e-4
-# No cell or gait is ever ruled out altogether.
 # The log of the odds for stillness that one window of frozen levels gives.
 _STILL_EVIDENCE = 2.5
+# No cell or gait is ever ruled out altogether.
 _LEAST = 1e-12
 
 

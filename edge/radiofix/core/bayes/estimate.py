@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 COVERAGE = 0.9
 # Neighbouring links err together, and a device that stays put never averages that out.
-_STILL_WIDENING = 0.25
+_STILL_WIDENING = 0.4
 
 
 def estimate(

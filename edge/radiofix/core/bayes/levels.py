@@ -31,9 +31,6 @@ _SHARED_FADING = 0.3
 # How long shadowing holds: for a still device, as the room changes; for a walker, as it goes.
 _STILL_S = 300.0
 _WALKING_S = 4.0
-# Levels that change less than this share of a walker's, over this many of them, are a still device's.
-RESTLESS = 0.28
-_LEVELS_REMEMBERED = 8
 # A level counts as no further from its link's past than this many standard deviations.
 GLITCH = 3.0
 
@@ -41,13 +38,11 @@ GLITCH = 3.0
 class LevelHistory:
     """One device's recent level on each link, with how much of it still holds."""
 
-    __slots__ = ("change", "links", "restlessness")
+    __slots__ = ("change", "links")
 
     def __init__(self) -> None:
         # −log of the likeness of now to the track's start.
         self.change = 0.0
-        # How much the levels have lately changed, as a share of what a walker's would.
-        self.restlessness = 0.5
         # Link -> (mean level, the share of the shadowing that it has caught, `change` at the time).
         self.links: "dict[int, tuple[float, float, float]]" = {}
 
@@ -58,6 +53,7 @@ class LevelEvidence:
         self._fading = (1 - _STANDING_FADING) * model.fading_db**2
         self._lasting = model.lasting_share * model.shadowing_db**2 / self._shadowing
         self._walking_likeness = model.walking_likeness * model.shadowing_db**2 / self._shadowing
+        self._renewed = self._shadowing * (1 - self._lasting) * (1 - self._walking_likeness)
         self._skew = model.skew
 
     def likeness(self, elapsed_s: float, steadiness: float) -> float:
@@ -70,21 +66,9 @@ class LevelEvidence:
         walking = self._walking_likeness * math.exp(-elapsed_s / _WALKING_S)
         return still - (still - walking) * (1 - self._lasting) * (1 - steadiness)
 
-    def frozen(self, history: LevelHistory, levels: "list[tuple[int, float, int]]") -> float:
-        """From 0 to 1, how plainly the levels are too constant for a device that moves at all."""
-        squares, count = 0.0, 0
-        renewed = self._shadowing * (1 - self._lasting) * (1 - self._walking_likeness)
-        for index, level, readings in levels:
-            if index in history.links:
-                fading = self._fading * (_SHARED_FADING + (1 - _SHARED_FADING) / readings)
-                square = (level - history.links[index][0]) ** 2 / (fading + renewed)
-                squares += square if square < 1 else 1.0
-                count += 1
-        if count:
-            history.restlessness += (
-                (squares / count - history.restlessness) * count / (count + _LEVELS_REMEMBERED)
-            )
-        return min(max((RESTLESS - history.restlessness) / (RESTLESS * 0.4), 0.0), 1.0)
+    def walking_change_db2(self, readings: int) -> float:
+        """The variance of a walker's next level about its link's past, for a median of so many readings."""
+        return self._renewed + self._fading * (_SHARED_FADING + (1 - _SHARED_FADING) / readings)
 
     def observe(
         self, history: LevelHistory, levels: "list[tuple[int, float, int]]", alike: float
