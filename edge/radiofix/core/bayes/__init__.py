@@ -57,6 +57,8 @@ class _Track:
         # The latest fix, and for how long it has been repeated.
         self.fix = (0.0, 0.0, 0.0, "")
         self.rested_s = 0.0
+        # The usual time between the windows in which it is heard.
+        self.gap_s = 0.0
 
 
 class BayesTracker(Tracker):
@@ -107,7 +109,9 @@ class BayesTracker(Tracker):
             [(index_of[link], own[0], own[1]) for link, own in heard.levels.items() if link in index_of]
         )
         stillness = state.stillness.observe(self._levels, state.history, levels)
-        elapsed_s = state.rested_s + ticks * self.window_s
+        gap_s = ticks * self.window_s
+        state.gap_s += (gap_s - state.gap_s) * (0.25 if state.gap_s else 1.0)
+        elapsed_s = state.rested_s + gap_s
         # Most of a crowd sits still, and levels that repeat themselves are not worth an update of the grid.
         if (
             stillness > _RESTING_STILLNESS
@@ -142,7 +146,9 @@ class BayesTracker(Tracker):
         )
         fix = estimate(grid, reported, powers, belief.steadiness())
         x, y = state.zones.place(grid, reported, belief.box, powers, fix, elapsed_s, belief.steadiness())
-        radius_m = math.sqrt(fix[2] ** 2 + (x - fix[0]) ** 2 + (y - fix[1]) ** 2 + belief.drift_m2(elapsed_s))
+        # Gaps of more than one window vary, and most of the time passes in the longer ones.
+        drift_m2 = belief.drift_m2(state.gap_s + max(state.gap_s - self.window_s, 0.0) / 2)
+        radius_m = math.sqrt(fix[2] ** 2 + (x - fix[0]) ** 2 + (y - fix[1]) ** 2 + drift_m2)
         state.windows += 1
         if state.windows == _WINDOWS_TO_KNOW_GAIN:
             self._population.learn(*belief.gain(anywhere), alike)

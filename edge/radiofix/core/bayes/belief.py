@@ -72,9 +72,9 @@ class Belief:
         """From 0 for a device that surely walks to 1 for one that is surely still."""
         return self.shares[0] + 0.35 * self.shares[1]
 
-    def drift_m2(self, gap_s: float) -> float:
-        """What walking adds to a fix's squared radius while it stands, if the next comes after `gap_s`."""
-        return self.shares[2] * (2 * SPEEDS_M_S[1] * min(gap_s, HEADING_S)) ** 2 / 3
+    def drift_m2(self, stands_s: float) -> float:
+        """What walking adds to the squared radius of a fix that stands for so long before the next."""
+        return self.shares[2] * (2 * SPEEDS_M_S[1] * min(stands_s, 2 * HEADING_S)) ** 2 / 3
 
     def advance(self, spreader: "Spreader", elapsed_s: float, cell_m2: float) -> bool:
         """Moves on in time, and says whether it did. A move much smaller than a cell joins the next."""
