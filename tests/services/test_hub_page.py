@@ -89,3 +89,23 @@ def test_counts_change_and_a_survey_is_completed(tmp_path):
         assert faults == []
     assert abs(load_model(hub.state / "hub-model.json").radios["wifi"].parameters["p0_dbm"] + 40) < 3
     assert "at 4 spots" in radiofix("calibrate", site.path, hub.state / "hub-survey.csv").stderr
+
+
+def test_a_devices_name_keeps_off_a_zones_count(tmp_path):
+    with HubProgram(write_site(tmp_path, ["hall"])) as hub, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=need("chromium"))
+        page = browser.new_page(viewport={"width": 1300, "height": 900})
+        live = hub.ready().get("live")
+        live["zones"][0] |= {"people": 25, "low": 20, "high": 30}
+        page.route("**/api/v1/live", lambda route: route.fulfill(json=live))
+        page.goto(hub.address)
+        expect(page.locator(".zone-label .count")).to_have_text("25")
+        count, ground = (page.locator(part).bounding_box() for part in (".zone-label .count", ".ground"))
+        # A point just left of the count, whose name would go on its right.
+        x = (count["x"] - 15 - ground["x"]) / ground["width"] * 30
+        y = 12 - (count["y"] + count["height"] / 2 - ground["y"]) / ground["height"] * 12
+        live["devices"] = [{"id": "Ada", "time": live["time"], "x": x, "y": y, "radius_m": 2, "zone": "hall"}]
+        name = page.locator(".device text")
+        expect(name).to_be_visible()
+        box = name.bounding_box()
+        assert ground["x"] < box["x"] < box["x"] + box["width"] < count["x"]

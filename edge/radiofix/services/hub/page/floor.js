@@ -14,6 +14,7 @@ export class Floor {
 
   constructor(site) {
     this.site = site;
+    this.counted = site.nodes.some((node) => node.kind === "wifi");
     this.element = byId("floor");
     const [x0, y0, x1, y1] = site.bounds;
     // Nodes may lie outside the bounds, but a far one must not shrink the floor to a dot.
@@ -63,7 +64,7 @@ export class Floor {
     this.#live = [live, fullShade];
     live.zones.forEach((zone, index) => {
       const { shape, count } = this.zones[index];
-      const unwatched = zone.people === null && this.site.nodes.some((node) => node.kind === "wifi");
+      const unwatched = zone.people === null && this.counted;
       const share = Math.min((zone.people ?? 0) / fullShade, 1);
       shape.classList.toggle("unwatched", unwatched);
       shape.style.fillOpacity = unwatched ? 1 : (0.06 + 0.66 * share) * (this.site.background ? 0.6 : 1);
@@ -146,7 +147,8 @@ export class Floor {
       const name = svg("text", place, id);
       return svg("g", { class: "node", transform: this.#at(x, y) }, svg("title", {}, id), mark, name);
     });
-    this.devices = new DeviceMarks(this.#x, this.#y, this.scale, box.x + box.width);
+    const counts = this.zones.map((zone) => zone.box);
+    this.devices = new DeviceMarks(this.#x, this.#y, this.scale, box, this.counted ? counts : []);
     this.surveyLayer = svg("g");
     this.element.replaceChildren(
       svg(
@@ -184,7 +186,8 @@ export class Floor {
     const count = svg("text", { class: "count", "font-size": size, y: size * 0.36 - (named ? 7 : 0) });
     const label = svg("g", { class: "zone-label", transform: this.#at(x, y) }, count);
     if (named) label.append(svg("text", { class: "label", y: size * 0.46 + 7 }, name));
-    return { label, count };
+    const box = { x: this.#x(x), y: this.#y(y) - (named ? 7 : 0), width: size * 1.3, height: size * 0.8 };
+    return { label, count, box };
   }
 
   #drawSurvey() {
