@@ -31,6 +31,8 @@ class Autopilot:
         self.position, self.velocity, self.yaw_rad = [0.0] * 3, [0.0] * 3, yaw_rad
         # Air that moves the vehicle whatever it wants, in m/s.
         self.wind = (0.0, 0.0, 0.0)
+        # How far north of the truth its estimate is.
+        self.error_m = 0.0
         self.armed = self.failsafe = False
         self.mode = self.wanted_mode = HOLD
         self._boot_s = now_s + boot_s
@@ -200,7 +202,8 @@ class Autopilot:
 
     def _send_motion(self, mav):
         time_ms = round((self._now_s - self._started_s) * 1000) + 1
-        mav.local_position_ned_send(time_ms, *self.position, *self.velocity)
+        north, east, down = self.position
+        mav.local_position_ned_send(time_ms, north + self.error_m, east, down, *self.velocity)
         mav.attitude_send(time_ms, 0, 0, math.remainder(self.yaw_rad, math.tau), 0, 0, 0)
         attitude = [math.cos(self.yaw_rad / 2), 0, 0, math.sin(self.yaw_rad / 2)]
         lat, lon = (round(math.degrees(metres / EARTH_M) * 1e7) for metres in self.position[:2])

@@ -60,6 +60,20 @@ def test_the_fence_holds_where_there_is_no_wall(make_rig):
     assert max(x for _, x, _, _ in rig.track) < 5.9 and max(y for _, _, y, _ in rig.track) < 3.9
 
 
+@built_in_only
+def test_an_estimate_that_is_still_settling_does_not_shift_the_fence(make_rig):
+    rig = make_rig(site=OPEN_FLOOR, source=(0, 0))
+    rig.launch("--arm", policy=Push(1.0, 1.0))
+    # Real PX4 closes on its vision input like this, after it calls its position valid.
+    for tick in range(300):
+        rig.autopilot.error_m = -10 * math.exp(-tick * 0.05 / 2.2)
+        rig.run_for(0.04)
+    rig.until_searching(0)
+    rig.run_for(15)
+    assert 5 < rig.place[0] < 5.9 and 3 < rig.place[1] < 3.9
+    assert "seek: wait: the position estimate is still moving" in rig.texts
+
+
 def test_a_narrow_sensor_turns_to_look_before_it_moves(make_rig):
     policy, rig = Push(-1.0, 0.0), make_rig(site=WIDE_FLOOR)
     rig.launch("--arm", policy=policy, view_deg=87)

@@ -23,6 +23,8 @@ _STREAMS_HZ = {
 }
 # A step in position beyond what the velocity explains.
 _JUMP_M = 1.0
+# A position that keeps this close to one place is at rest.
+_REST_M = 0.2
 _TEXT_BYTES = 50
 
 
@@ -37,11 +39,13 @@ class Px4:
         self.position = self.velocity = (0.0, 0.0, 0.0)
         self.yaw_rad = 0.0
         self.jumps = 0
+        self.at_rest_since_s = math.inf
         self.battery_percent = -1
         self.parameters: dict[str, float] = {}
         self.last_text = ""
         self._heard_s: dict[str, float] = {}
         self._position_ms = 0
+        self._rest = (math.inf, math.inf)
 
     def age_s(self, kind: str, now_s: float) -> float:
         """Since the last message of this type, or of any type for "any"."""
@@ -63,6 +67,8 @@ class Px4:
         elif kind == "LOCAL_POSITION_NED":
             if not self._move(message):
                 return
+            if math.dist(self.position[:2], self._rest) > _REST_M:
+                self._rest, self.at_rest_since_s = self.position[:2], now_s
         elif kind == "ATTITUDE":
             if not math.isfinite(message.yaw):
                 return

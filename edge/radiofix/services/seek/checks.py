@@ -14,6 +14,8 @@ LINK_LOST_S = 1.0
 POSITION_STALE_S = 0.5
 POSITION_LOST_S = 1.5
 _STATUS_LOST_S = 3.0
+# PX4 calls its position valid while it is still metres off. Taking off then would shift the fence.
+_SETTLED_S = 3.0
 # PX4 does not answer for a parameter that it lacks.
 _PARAMETERS_S = 4.0
 _BATTERY_RESERVE_PERCENT = 5
@@ -51,8 +53,10 @@ class Checks:
         vehicle, settings = self.vehicle, self.site.seek
         nearest_m = min((r for r, solid in zip(scan.clear_m, scan.solid, strict=True) if solid), default=99.0)
         least_percent = settings.battery_percent + _BATTERY_RESERVE_PERCENT
+        placed = self.has_position(now_s)
         wrong = {
-            "no position estimate": not self.has_position(now_s),
+            "no position estimate": not placed,
+            "the position estimate is still moving": placed and now_s - vehicle.at_rest_since_s < _SETTLED_S,
             "no ranges over a 65 degree view": not _can_see(scan),
             f"an obstacle is within {settings.keep_off_m:g} m": nearest_m < settings.keep_off_m,
             f"battery unknown or under {least_percent:g}%": vehicle.battery_percent < least_percent,
