@@ -6,22 +6,26 @@ from playwright.sync_api import expect, sync_playwright
 
 from radiofix.formats.model import load_model
 from tests.hub_rig import SECRETS, HubProgram, LiveNodes, write_site
-from tests.support import need, radiofix
+from tests.support import need, radiofix, wait_until
 
 ZONES = ("<script>", "<img src=x onerror=alert(1)>", "=1+1")
 PLAN = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 30 12"><path d="M0 6H30" stroke="gray"/></svg>'
 expect.set_options(timeout=60_000)
 
 
+def box_of(page, selector):
+    """Finds and measures in one step, since a redraw between the two would detach the element."""
+    return page.evaluate("part => document.querySelector(part).getBoundingClientRect().toJSON()", selector)
+
+
 def tap_floor(page, x, y):
     """Pans to a place on the floor, and taps it."""
-    ground = page.locator(".ground")
-    box = ground.bounding_box()
+    box = box_of(page, ".ground")
     page.locator("#viewport").evaluate(
         "(view, x) => view.scrollTo(x - view.clientWidth / 2, 0)", box["width"] * x / 30
     )
     page.evaluate("scrollTo(0, 0)")
-    box = ground.bounding_box()
+    box = box_of(page, ".ground")
     page.touchscreen.tap(box["x"] + box["width"] * x / 30, box["y"] + box["height"] * (1 - y / 12))
 
 
@@ -100,12 +104,21 @@ def test_a_devices_name_keeps_off_a_zones_count(tmp_path):
         page.route("**/api/v1/live", lambda route: route.fulfill(json=live))
         page.goto(hub.address)
         expect(page.locator(".zone-label .count")).to_have_text("25")
-        count, ground = (page.locator(part).bounding_box() for part in (".zone-label .count", ".ground"))
+        count, ground = box_of(page, ".zone-label .count"), box_of(page, ".ground")
         # A point just left of the count, whose name would go on its right.
         x = (count["x"] - 15 - ground["x"]) / ground["width"] * 30
         y = 12 - (count["y"] + count["height"] / 2 - ground["y"]) / ground["height"] * 12
         live["devices"] = [{"id": "Ada", "time": live["time"], "x": x, "y": y, "radius_m": 2, "zone": "hall"}]
-        name = page.locator(".device text")
-        expect(name).to_be_visible()
-        box = name.bounding_box()
-        assert ground["x"] < box["x"] < box["x"] + box["width"] < count["x"]
+        expect(page.locator(".device text")).to_be_visible()
+        name = box_of(page, ".device text")
+        assert ground["left"] < name["left"] < name["right"] < count["left"]
+
+
+def test_the_floor_follows_the_windows_width(tmp_path):
+    with HubProgram(write_site(tmp_path, ["hall"])) as hub, sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=need("chromium")).new_page()
+        page.goto(hub.ready().address)
+        expect(page.locator(".ground")).to_be_visible()
+        for width in (500, 800):
+            page.set_viewport_size({"width": width, "height": 900})
+            wait_until(lambda width=width: 0.8 < box_of(page, ".ground")["width"] / width < 1, "a new layout")

@@ -9,6 +9,7 @@ const MAX_ZOOM = 12;
 export class Floor {
   onTap = () => {};
   #zoom = 1;
+  #laidOutWidth = 0;
   #live = null;
   #survey = { spots: [], next: null, device: null };
 
@@ -34,9 +35,8 @@ export class Floor {
     byId("zoom-in").onclick = () => this.zoomTo(this.#zoom * 1.6);
     byId("zoom-out").onclick = () => this.zoomTo(this.#zoom / 1.6);
     this.element.onclick = (event) => this.#tapped(event);
-    let width = 0;
-    new ResizeObserver(([entry]) => {
-      if (width !== (width = entry.contentRect.width)) requestAnimationFrame(() => this.#layOut());
+    new ResizeObserver(() => {
+      if (byId("viewport").offsetWidth !== this.#laidOutWidth) requestAnimationFrame(() => this.#layOut());
     }).observe(byId("viewport").parentElement);
     this.#layOut();
   }
@@ -93,6 +93,7 @@ export class Floor {
   #layOut() {
     const view = byId("viewport");
     const [width, depth] = [this.extent[2] - this.extent[0], this.extent[3] - this.extent[1]];
+    this.#laidOutWidth = view.offsetWidth;
     const room = [view.offsetWidth, Math.max(innerHeight * (innerWidth > 900 ? 0.64 : 0.5), 260)];
     this.margin = innerWidth > 900 ? 14 : 10;
     const fit = Math.min((room[0] - 2 * this.margin - 1) / width, (room[1] - 2 * this.margin - 1) / depth);
