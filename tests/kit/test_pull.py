@@ -59,11 +59,14 @@ def test_a_cut_transfer_resumes_and_later_pulls_carry_only_what_differs(rig, tmp
     entry["board"] = "pi-companion"
     (node.state / "flights").mkdir()
     log, copy = node.state / "flights/flight-0001.tlog", tmp_path / "logs/drone/flights/flight-0001.tlog"
-    log.write_bytes(random.Random(1).randbytes(3_000_000))
-    with cut_after(entry, 2_000_000) as flaky:
+    log.write_bytes(random.Random(1).randbytes(6_000_000))
+    with cut_after(entry, 4_000_000) as flaky:
         assert "pull again to resume" in pull(site, 1, drone=flaky)
     assert not copy.exists()
-    assert 900_000 < received(pull(site, drone=entry)) < 1_500_000
+    # A cut loses what ssh has buffered, which is anything up to its 2 MiB window.
+    kept_bytes = copy.with_name(".flight-0001.tlog.part").stat().st_size
+    assert 1_500_000 < kept_bytes < 4_000_000
+    assert received(pull(site, drone=entry)) == pytest.approx(6_000_000 - kept_bytes, rel=0.001)
     assert copy.read_bytes() == log.read_bytes()
 
     log.write_bytes(log.read_bytes() + b"more")
