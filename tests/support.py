@@ -1,11 +1,13 @@
 """What the tests share."""
 
 import os
+import random
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,10 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 BIN = Path(sys.executable).parent
 DATA = Path(os.environ.get("RADIOFIX_DATA") or ROOT.parent / "shared" / "data")
+# Below the ephemeral ports, dealt out among the workers, and shuffled so that two runs rarely meet.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_OWN_PORTS = range(20_000 + _WORKER, 32_000, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1")))
+_PORTS = iter(random.Random().sample(_OWN_PORTS, len(_OWN_PORTS)))
 
 
 def data(name):
@@ -50,9 +56,12 @@ def radiofix_edge(*arguments, **options):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port that no other call gives, and that the system will not take for an outgoing connection."""
+    for port in _PORTS:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("this worker has used all its ports")
 
 
 def wait_until(condition, what, timeout_s=60):
