@@ -37,7 +37,7 @@ bench: $(READY) ## Measure every figure into docs/figures.md (ARGS="tracking" pi
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench $(ARGS)
 
 sitl: $(READY) ## Fly real PX4 in a loopback-only network (RADIOFIX_PX4 names its build folder)
-	unshare -rn sh -c 'ip link set lo up && $(BIN)/pytest tests/hil tests/kit/test_ulog.py $(ARGS)'
+	unshare -rn sh -c 'ip link set lo up && $(BIN)/pytest tests/hil tests/fleet/test_ulog.py $(ARGS)'
 
 install-check: $(READY) ## Install a sniffer in a clean Debian root with no network (needs root)
-	$(BIN)/python -m tests.kit.install_check $(ARGS)
+	$(BIN)/python -m tests.fleet.install_check $(ARGS)

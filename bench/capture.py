@@ -18,12 +18,12 @@ from itertools import islice
 from pathlib import Path
 
 from bench.measure import Figure, Unavailable, cpu_seconds, data, run
-from radiofix.core import messages
-from radiofix.core.pseudonyms import Pseudonyms
+from radiofix.core.capture import messages
+from radiofix.core.capture.pseudonyms import Pseudonyms
 from radiofix.formats.secrets import Secrets, save_secrets
 from radiofix.formats.site import load_site
 from radiofix.formats.table import Column, Problems, read_table
-from radiofix.services.captures import capture_readings
+from radiofix.pipeline.captures import capture_readings
 
 TITLE = "Capture"
 FRAMES = 10_000

@@ -19,19 +19,19 @@ from pathlib import Path
 from statistics import fmean
 
 from bench.measure import Figure, data, run
-from radiofix.core.counter import Count
+from radiofix.core.counting.counter import Count
 from radiofix.formats.counts import Heads, read_heads
 from radiofix.formats.model import Model, load_model
 from radiofix.formats.readings import Reading
 from radiofix.formats.site import Site, load_site
 from radiofix.formats.table import Problems
-from radiofix.services.calibration import calibrate
-from radiofix.services.counting import count_windows, make_counter, placed_windows
-from radiofix.services.inputs import Inputs
-from radiofix.services.replay import windows_of
+from radiofix.pipeline.calibration import calibrate
+from radiofix.pipeline.counting import count_windows, make_counter, placed_windows
+from radiofix.pipeline.inputs import Inputs
+from radiofix.pipeline.replay import windows_of
 from radiofix_host.calibration.people import Truth, fit_people, read_truth
 from radiofix_host.simulation.building import Building, Crowd
-from radiofix_host.simulation.study_floor import study_site
+from radiofix_host.studies.wifi_floor import study_site
 
 TITLE = "Counting people"
 _SEEDS = (1, 2, 3)

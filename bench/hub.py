@@ -24,8 +24,8 @@ from pathlib import Path
 from typing import Any
 
 from bench.measure import BIN, Figure, run
+from radiofix.core.capture.windows import Heard, Window, Windower, plain_link
 from radiofix.core.sender import MemoryBacklog, Sender
-from radiofix.core.windows import Heard, Window, Windower, plain_link
 from radiofix.drivers.mqtt import MqttLink, topic
 from radiofix.formats.model import Model
 from radiofix.formats.secrets import Secrets

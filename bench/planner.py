@@ -15,23 +15,23 @@ from pathlib import Path
 import numpy as np
 
 from bench.measure import ROOT, Figure, data, run
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.link_model import LinkModel
-from radiofix.core.path_loss import PathLoss
-from radiofix.core.search import SILENT, Search
+from radiofix.core.mle import SILENT, Search
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.radio.path_loss import PathLoss
+from radiofix.core.site.geometry import Floor, Node
 from radiofix.formats.fixes import Position, read_positions, stamp
 from radiofix.formats.model import load_model
 from radiofix.formats.site import load_site
 from radiofix.formats.table import Problems
-from radiofix.services.inputs import Inputs
-from radiofix.services.radios import link_model
-from radiofix.services.replay import windows_of
-from radiofix.services.tracking import SiteTracker
+from radiofix.pipeline.inputs import Inputs
+from radiofix.pipeline.radios import link_model
+from radiofix.pipeline.replay import windows_of
+from radiofix.pipeline.tracking import SiteTracker
 from radiofix_host.planning.bound import bounds, quantile, scattered, share_within
 from radiofix_host.planning.optimize import Optimizer
-from radiofix_host.planning.studies import mmwave, rfid, room
 from radiofix_host.planning.trials import estimator_rmse
 from radiofix_host.scoring import score_fixes
+from radiofix_host.studies import mmwave, rfid, room
 
 TITLE = "Planning"
 CORNER = "examples/rfid-corner.toml"

@@ -18,7 +18,7 @@ from bench.measure import ROOT, Figure, Unavailable
 from radiofix.core.seek.source import locate_source
 from radiofix.formats.search_log import read_search_log
 from radiofix_host.drawing import new_figure, save_figure
-from radiofix_host.seek.plots import draw_paths, draw_search
+from radiofix_host.simulation.flight.plots import draw_paths, draw_search
 from tests.hil import flights, sitl
 from tests.hil.autopilot import LAND, POSITION
 from tests.hil.rig import Rig

@@ -67,7 +67,7 @@ def _real_reads(folder: Path) -> Iterator[Figure]:
 
 def _against_the_bound() -> Iterator[Figure]:
     from radiofix.formats.site import load_site
-    from radiofix.services.radios import formula_model
+    from radiofix.pipeline.radios import formula_model
     from radiofix_host.planning.bound import bounds, quantile, scattered
     from radiofix_host.planning.trials import estimator_rmse
 

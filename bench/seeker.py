@@ -17,14 +17,14 @@ from typing import Any
 import numpy as np
 
 from bench.measure import ROOT, Figure, data, run
-from radiofix.core.geometry import Floor
 from radiofix.core.seek.policy import Decision, Observation, Policy
+from radiofix.core.site.geometry import Floor
 from radiofix.formats.search_log import read_search_log
 from radiofix.formats.sections.seek import SeekSettings
 from radiofix.formats.table import Column, read_table
 from radiofix.services.seek.parts import make_policy
-from radiofix_host.seek.flight import Trial, fly
-from radiofix_host.seek.sweep import SOURCE, START, aisles
+from radiofix_host.simulation.flight.search import Trial, fly
+from radiofix_host.studies.uav import SOURCE, START, aisles
 from tests.hil import flights, sitl
 from tests.hil.rig import Rig
 

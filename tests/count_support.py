@@ -4,7 +4,7 @@ import csv
 import io
 import random
 
-from radiofix.core.windows import Heard, Window, plain_link
+from radiofix.core.capture.windows import Heard, Window, plain_link
 
 # 09:00 UTC on a Monday.
 START = 1736154000

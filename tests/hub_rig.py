@@ -16,8 +16,8 @@ from socket import create_connection
 
 from paho.mqtt import client as paho
 
+from radiofix.core.capture.windows import Heard, Window, plain_link
 from radiofix.core.sender import MemoryBacklog, Sender
-from radiofix.core.windows import Heard, Window, plain_link
 from radiofix.formats.model import Model
 from radiofix.formats.secrets import Secrets, save_secrets
 from radiofix.formats.site import load_site

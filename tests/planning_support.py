@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from radiofix.core.geometry import Floor, Node
+from radiofix.core.site.geometry import Floor, Node
 from tests.support import ROOT, radiofix
 
 CORNER = ROOT / "examples" / "rfid-corner.toml"

@@ -9,8 +9,8 @@ import threading
 from contextlib import contextmanager, suppress
 
 from radiofix.formats.site import load_site
-from radiofix_host.simulation.reader import SimulatedReader
-from radiofix_host.simulation.tags import Tags
+from radiofix_host.simulation.rfid.reader import SimulatedReader
+from radiofix_host.simulation.rfid.tags import Tags
 from tests.support import BIN, wait_until
 
 CORNERS = [(0, 0, 45), (4, 0, 135), (4, 4, 225), (0, 4, 315)]

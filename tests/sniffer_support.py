@@ -5,7 +5,7 @@ import io
 import struct
 import zlib
 
-from radiofix.core.frames import RADIOTAP
+from radiofix.core.capture.frames import RADIOTAP
 
 START = 1_772_366_400  # 2026-03-01 12:00 UTC
 PHONE = bytes.fromhex("3c22fb9a41d7")

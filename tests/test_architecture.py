@@ -17,9 +17,10 @@ PACKAGES = {
 # From the bottom. A module may import from its own layer and from those below it.
 LAYERS = (
     ("radiofix.core",),
-    ("radiofix", "radiofix.errors"),
+    ("radiofix", "radiofix.errors", "radiofix.moved"),
     ("radiofix.formats",),
     ("radiofix.drivers",),
+    ("radiofix.pipeline",),
     ("radiofix.services",),
     ("radiofix.commands", "radiofix.cli", "radiofix.dispatch", "radiofix.options"),
     ("radiofix_boards",),
@@ -30,7 +31,7 @@ MICROPYTHON = {"array", "binascii", "collections", "hashlib", "heapq", "json", "
 # The one file, or files, that may use each library.
 HOMES = {
     "csv": {"radiofix.formats.header", "radiofix.formats.output"},
-    "pickle": {"radiofix.services.hub.checkpoints", "radiofix.services.ordering"},
+    "pickle": {"radiofix.services.hub.checkpoints", "radiofix.pipeline.ordering"},
     "paho": {"radiofix.drivers.mqtt"},
     "amqtt": {"radiofix.drivers.broker"},
     "pymavlink": {"radiofix.drivers.mavlink"},

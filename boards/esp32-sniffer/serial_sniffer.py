@@ -4,11 +4,11 @@ import gc
 import os
 from binascii import hexlify, unhexlify
 
-from radiofix.core import pseudonyms
-from radiofix.core.frames import FrameParser, channel_frequency_mhz, scheduled_channel
-from radiofix.core.framing import Deframer, frame
+from radiofix.core.capture import pseudonyms
+from radiofix.core.capture.frames import FrameParser, channel_frequency_mhz, scheduled_channel
+from radiofix.core.capture.framing import Deframer, frame
+from radiofix.core.capture.windows import Windower, plain_link
 from radiofix.core.sender import MemoryBacklog, Sender
-from radiofix.core.windows import Windower, plain_link
 
 VERSION = 1
 QUEUE_FRAMES = 128

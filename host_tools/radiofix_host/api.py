@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from radiofix.core.counter import Count
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.link_model import LinkModel, Tunable
+from radiofix.core.counting.counter import Count
+from radiofix.core.radio.link_model import LinkModel, Tunable
+from radiofix.core.site.geometry import Floor, Node
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats import fixes as fix_files
 from radiofix.formats import readings as reading_files
@@ -18,13 +18,13 @@ from radiofix.formats.site import KINDS, Site, load_site
 from radiofix.formats.table import Problems
 from radiofix.formats.text import StrPath
 from radiofix.options import TRACKERS
-from radiofix.services import calibration
-from radiofix.services.calibration import Calibration
-from radiofix.services.counting import count_windows
-from radiofix.services.inputs import Inputs
-from radiofix.services.radios import check_model
-from radiofix.services.replay import windows_of
-from radiofix.services.tracking import SiteTracker
+from radiofix.pipeline import calibration
+from radiofix.pipeline.calibration import Calibration
+from radiofix.pipeline.counting import count_windows
+from radiofix.pipeline.inputs import Inputs
+from radiofix.pipeline.radios import check_model
+from radiofix.pipeline.replay import windows_of
+from radiofix.pipeline.tracking import SiteTracker
 from radiofix_host.planning.plan import make_plan
 from radiofix_host.scoring import Score, score_fixes
 

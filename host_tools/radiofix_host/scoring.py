@@ -6,7 +6,7 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from radiofix.core.geometry import Floor
+from radiofix.core.site.geometry import Floor
 from radiofix.formats.fixes import Position
 
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radiofix.core.backscatter import Backscatter
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.patch_antenna import PEAK_GAIN_DBI, PatchAntenna
+from radiofix.core.radio.backscatter import Backscatter
+from radiofix.core.radio.patch_antenna import PEAK_GAIN_DBI, PatchAntenna
+from radiofix.core.site.geometry import Floor, Node
 
 ROOM = Floor((0, 0, 8, 8))
 PLACEMENTS = {

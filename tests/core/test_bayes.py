@@ -12,9 +12,9 @@ from radiofix.core.bayes.grid import Grid
 from radiofix.core.bayes.levels import LevelEvidence, LevelHistory
 from radiofix.core.bayes.motion import Spreader
 from radiofix.core.bayes.stillness import Stillness
-from radiofix.core.geometry import Floor, Node, Zone
-from radiofix.core.path_loss import PathLoss
-from radiofix.core.windows import Heard, Window, plain_link
+from radiofix.core.capture.windows import Heard, Window, plain_link
+from radiofix.core.radio.path_loss import PathLoss
+from radiofix.core.site.geometry import Floor, Node, Zone
 from radiofix_host.simulation.channel import Channel
 
 FLOOR = Floor(

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
+from radiofix.core.capture.windows import Heard, plain_link
 from radiofix.core.classic import lateration, trust_region
 from radiofix.core.classic.kalman import Kalman
 from radiofix.core.classic.ranging import sample_and_hold, slant_range_m
-from radiofix.core.geometry import Floor
-from radiofix.core.windows import Heard, plain_link
+from radiofix.core.site.geometry import Floor
 
 NODES = np.array([(9, 10), (13, 32), (33, 7), (44, 30), (58, 9), (76, 33), (82, 11)], float)
 LINE = np.array([(0, 2), (10, 2), (25, 2), (40, 2), (47, 2)], float)

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from radiofix.core.capture.windows import Heard, Window, plain_link
 from radiofix.core.classic.ranging import RangeLaw
 from radiofix.core.classic.trackers import TRACKERS, UNKNOWNS, ImmTracker, RawTracker
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.windows import Heard, Window, plain_link
+from radiofix.core.site.geometry import Floor, Node
 
 FLOOR = Floor((0, 0, 40, 20))
 LAW = RangeLaw(-35, 3, 4, -90)

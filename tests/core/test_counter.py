@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from radiofix.core.head_count import HeadCount
-from radiofix.core.presence import Presence
+from radiofix.core.capture.windows import Heard, Window
+from radiofix.core.counting.head_count import HeadCount
+from radiofix.core.counting.presence import Presence
 from radiofix.core.tracker import Fix
-from radiofix.core.windows import Heard, Window
 from radiofix.formats.site import parse_site
-from radiofix.services.counting import make_counter
+from radiofix.pipeline.counting import make_counter
 from tests.count_support import SITE, START, Scene, write_site
 
 HOUR = 3600
@@ -193,9 +193,9 @@ def test_a_full_table_drops_the_longest_silent_and_keeps_its_tally_right():
 def test_a_flood_of_addresses_takes_no_numpy_and_no_memory_and_loses_no_tracked_device(tmp_path):
     script = f"""
 import sys
-from radiofix.core.windows import Heard, Window
+from radiofix.core.capture.windows import Heard, Window
 from radiofix.formats.site import load_site
-from radiofix.services.counting import make_counter
+from radiofix.pipeline.counting import make_counter
 counter = make_counter(load_site({str(write_site(tmp_path))!r}), method="tracks")
 levels = {{("w", "", -1): (-50, 1)}}
 for tick in range(400):

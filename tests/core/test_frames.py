@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scapy.layers.dot11 import Dot11, Dot11FCS, Dot11ProbeReq, RadioTap
 
-from radiofix.core import radio_headers
-from radiofix.core.frames import (
+from radiofix.core.capture import radio_headers
+from radiofix.core.capture.frames import (
     HEADER_READERS,
     PPI,
     RADIOTAP,
@@ -14,7 +14,7 @@ from radiofix.core.frames import (
     channel_frequency_mhz,
     scheduled_channel,
 )
-from radiofix.core.radio_headers import BAD_FCS, HAS_FCS, PADDED
+from radiofix.core.capture.radio_headers import BAD_FCS, HAS_FCS, PADDED
 from tests.sniffer_support import BADGE, PHONE, dot11, header, probe, radiotap, with_fcs
 
 TSFT, FLAGS, CHANNEL, SIGNAL, ANTENNA, EXTENDED_CHANNEL = (1 << bit for bit in (0, 1, 3, 5, 11, 18))

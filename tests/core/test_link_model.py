@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.path import Path
 
-from radiofix.core.geometry import Floor, Node, Zone
-from radiofix.core.link_model import LinkModel
-from radiofix.core.path_loss import PathLoss
-from radiofix.core.windows import Windower, plain_link
+from radiofix.core.capture.windows import Windower, plain_link
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.radio.path_loss import PathLoss
+from radiofix.core.site.geometry import Floor, Node, Zone
 from radiofix_host.simulation.channel import Channel
 
 LINK = plain_link("a")

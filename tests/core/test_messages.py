@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radiofix.core import messages
-from radiofix.core.framing import Deframer, frame
-from radiofix.core.messages import BadMessage, decode_message, encode_message, encode_rows
-from radiofix.core.windows import Heard, Window
+from radiofix.core.capture import messages
+from radiofix.core.capture.framing import Deframer, frame
+from radiofix.core.capture.messages import BadMessage, decode_message, encode_message, encode_rows
+from radiofix.core.capture.windows import Heard, Window
 from radiofix.services.hub.pipeline import merge
 
 FIELDS = {"from": "n1", "boot": "b", "number": 1, "clock_ms": 5}

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radiofix.core.pseudonyms import Pseudonyms
+from radiofix.core.capture.pseudonyms import Pseudonyms
 from radiofix.formats.cells import device_name
 from tests.sniffer_support import BADGE, KEY, PHONE, RANDOMISED, START
 

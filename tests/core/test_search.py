@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.path_loss import PathLoss
-from radiofix.core.search import SILENT, Search
+from radiofix.core.mle import SILENT, Search
+from radiofix.core.radio.path_loss import PathLoss
+from radiofix.core.site.geometry import Floor, Node
 from radiofix.formats.site import load_site
-from radiofix.services.radios import link_model
+from radiofix.pipeline.radios import link_model
 from radiofix_host.planning.bound import bounds, scattered, share_within
 from radiofix_host.planning.trials import estimator_rmse
 from tests.planning_support import CORNER, CORNERS, ROOM, WALL, at

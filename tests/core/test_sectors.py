@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from radiofix.core.geometry import Floor
-from radiofix.core.sectors import LinearArray, MeasuredSectors
+from radiofix.core.radio.sectors import LinearArray, MeasuredSectors
+from radiofix.core.site.geometry import Floor
 from radiofix.formats.patterns import read_patterns
 from tests.planning_support import ROOM, at, station, write_patterns
 

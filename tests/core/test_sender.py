@@ -1,9 +1,9 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radiofix.core.messages import decode_message, encode_reply
+from radiofix.core.capture.messages import decode_message, encode_reply
+from radiofix.core.capture.windows import Heard, Window
 from radiofix.core.sender import RETRY_MS, MemoryBacklog, Sender
-from radiofix.core.windows import Heard, Window
 
 HUB_MS = 1_736_154_000_000
 

@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from radiofix.core.framing import frame
+from radiofix.core.capture.framing import frame
 from radiofix.drivers import mqtt
 from radiofix.drivers.mqtt import MqttLink
 from radiofix.drivers.serial_link import SerialLink

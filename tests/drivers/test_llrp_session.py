@@ -10,8 +10,8 @@ from llrpkit.protocol import BitStr, decode_message, impinj, messages, params
 
 from radiofix.drivers.llrp_capabilities import Inventory, ReaderError
 from radiofix.drivers.llrp_session import AntennaChange, LlrpSession, Notice, TagRead
-from radiofix_host.simulation.reader_firmware import Firmware
-from radiofix_host.simulation.tags import Tags
+from radiofix_host.simulation.rfid.reader_firmware import Firmware
+from radiofix_host.simulation.rfid.tags import Tags
 from tests.rfid_support import GREETING, frame, write_site
 from tests.support import data
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from radiofix.core.messages import decode_message, encode_message
+from radiofix.core.capture.messages import decode_message, encode_message
 from radiofix.drivers.spool import Spool
 from radiofix.drivers.store import Store
 from radiofix.drivers.store_pages import TABLES, read_page

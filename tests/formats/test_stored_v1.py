@@ -14,7 +14,7 @@ from radiofix.formats.readings import Reading, read_survey
 from radiofix.formats.secrets import load_secrets, make_pseudonyms
 from radiofix.formats.site import load_site
 from radiofix.formats.table import Problems
-from radiofix.services.radios import link_model
+from radiofix.pipeline.radios import link_model
 
 SAMPLES = Path(__file__).with_name("version_1")
 

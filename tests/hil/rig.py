@@ -14,7 +14,7 @@ import numpy as np
 from radiofix.drivers.mavlink import Link, mavlink
 from radiofix.drivers.ports import open_port
 from radiofix.formats.site import load_site
-from radiofix_host.seek.world import World
+from radiofix_host.simulation.flight.world import World
 from tests.hil import sitl, wires
 from tests.hil.autopilot import EARTH_M, Autopilot
 from tests.hil.companion import Command, Loop

@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from radiofix.core.backscatter import Backscatter
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.path_loss import PathLoss
-from radiofix.core.sectors import LinearArray, MeasuredSectors
+from radiofix.core.radio.backscatter import Backscatter
+from radiofix.core.radio.path_loss import PathLoss
+from radiofix.core.radio.sectors import LinearArray, MeasuredSectors
+from radiofix.core.site.geometry import Floor, Node
 from radiofix.formats.patterns import read_patterns
 from radiofix.formats.site import load_site
 from radiofix_host.planning.bound import bounds, quantile, scattered

@@ -9,10 +9,9 @@ import pytest
 from scapy.layers.dot11 import Dot11, RadioTap
 from scapy.utils import rdpcap
 
-from radiofix.core.geometry import Floor, Zone
-from radiofix_host.simulation import probe_frames, walking
-from radiofix_host.simulation.building import Air, Building, Crowd
-from radiofix_host.simulation.study_floor import study_site
+from radiofix.core.site.geometry import Floor, Zone
+from radiofix_host.simulation.building import Air, Building, Crowd, probe_frames, walking
+from radiofix_host.studies.wifi_floor import study_site
 from tests.support import radiofix
 
 SITE = study_site()

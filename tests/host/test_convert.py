@@ -7,7 +7,7 @@ from scapy.layers.dot11 import Dot11, PrismHeader
 from scapy.layers.ppi import PPI
 from scapy.utils import rdpcap
 
-from radiofix.core.pseudonyms import Pseudonyms
+from radiofix.core.capture.pseudonyms import Pseudonyms
 from radiofix.formats.secrets import Secrets, save_secrets
 from tests.sniffer_support import (
     BADGE,

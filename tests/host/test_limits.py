@@ -9,7 +9,7 @@ import pytest
 from radiofix.errors import InputError
 from radiofix.formats.site import load_site, parse_site
 from radiofix.formats.table import Problems
-from radiofix.services.inputs import MAX_FILES, Inputs
+from radiofix.pipeline.inputs import MAX_FILES, Inputs
 from tests.support import BIN, run
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from radiofix.formats.site import load_site
-from radiofix.services.radios import link_model
+from radiofix.pipeline.radios import link_model
 from radiofix_host.simulation.channel import Channel
 from tests.planning_support import WALL
 from tests.support import data, radiofix

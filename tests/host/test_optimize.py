@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radiofix.core.geometry import Floor, Node
+from radiofix.core.site.geometry import Floor, Node
 from radiofix.formats.site import load_site
 from radiofix_host.planning.mounts import OnWalls
 from radiofix_host.planning.new_site import new_nodes, write_site
-from radiofix_host.planning.studies import rfid, room
+from radiofix_host.studies import rfid, room
 from tests import planning_support
 from tests.planning_support import CORNER, WALL, plan, write_patterns
 

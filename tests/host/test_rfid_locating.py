@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from radiofix.core.search import SILENT, Search
+from radiofix.core.mle import SILENT, Search
 from radiofix.formats.readings import Reading, ReadingsWriter
 from radiofix.formats.site import load_site
-from radiofix.services.radios import formula_model
+from radiofix.pipeline.radios import formula_model
 from radiofix_host.planning.bound import bounds, cell_centres, quantile
 from radiofix_host.planning.trials import estimator_rmse
-from radiofix_host.simulation.tags import Tags
+from radiofix_host.simulation.rfid.tags import Tags
 from tests.rfid_support import write_site
 from tests.support import ROOT, radiofix
 

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from radiofix.core.geometry import Floor
 from radiofix.core.seek.guard import Guard
 from radiofix.core.seek.policy import Decision, Policy
 from radiofix.core.seek.scan import SECTOR_RAD
+from radiofix.core.site.geometry import Floor
 from radiofix.formats.sections.seek import SeekSettings
 from radiofix.formats.site import load_site
-from radiofix_host.seek import world
-from radiofix_host.seek.flight import Trial, fly
-from radiofix_host.seek.sweep import SOURCE, START, aisles
+from radiofix_host.simulation.flight import world
+from radiofix_host.simulation.flight.search import Trial, fly
+from radiofix_host.studies.uav import SOURCE, START, aisles
 from tests.support import ROOT, radiofix, radiofix_edge
 
 DEAD_ENDS = ROOT / "examples/dead-ends.toml"

@@ -10,7 +10,7 @@ import pytest
 
 from radiofix.formats.model import load_model
 from radiofix.formats.site import load_site
-from radiofix.services.radios import link_model
+from radiofix.pipeline.radios import link_model
 from tests.support import data, radiofix
 
 VERSION_1 = Path(__file__).with_name("version_1")

@@ -8,8 +8,8 @@ import shutil
 import subprocess
 import tomllib
 
-from tests.kit.bench_top import make_boot
-from tests.kit.loopback_node import Node, write_fleet
+from tests.fleet.bench_top import make_boot
+from tests.fleet.loopback_node import Node, write_fleet
 from tests.manual.pages import blocks, text_of
 from tests.sniffer_support import START, pcap, probe
 from tests.support import BIN, ROOT, free_port, need, radiofix_edge, run, wait_until

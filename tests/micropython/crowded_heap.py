@@ -5,10 +5,10 @@ import gc
 from scene import EXPONENT, FIRST_TICK, FLOOR, NODES, P0_DBM, level_dbm
 from seeded import Random
 
+from radiofix.core.capture.windows import Windower, plain_link
 from radiofix.core.classic.ranging import RangeLaw
 from radiofix.core.classic.trackers import ImmTracker
-from radiofix.core.geometry import distance
-from radiofix.core.windows import Windower, plain_link
+from radiofix.core.site.geometry import distance
 
 DEVICES, WINDOWS, FRAMES = 50, 20, 3
 

@@ -4,8 +4,8 @@ import math
 
 from seeded import Random
 
-from radiofix.core.geometry import Floor, Node, Zone
-from radiofix.core.windows import plain_link
+from radiofix.core.capture.windows import plain_link
+from radiofix.core.site.geometry import Floor, Node, Zone
 
 P0_DBM, EXPONENT = -35.0, 3.0
 # Past 2³⁰, so that it is neither a 32-bit float nor one of a board's small integers.
@@ -55,7 +55,7 @@ class _Record:
 
 def surveyed(formula):
     """`formula` with small made-up corrections, in the shape that a model file gives them."""
-    from radiofix.core.radio_map import SurveyedModel
+    from radiofix.core.radio.radio_map import SurveyedModel
 
     random = Random(2)
     spots = [(10.0 + 14 * column, 8.0 + 12 * row) for column in range(6) for row in range(3)]

@@ -81,7 +81,7 @@ def test_with_32_bit_floats(case):
 
 def test_the_32_bit_floats_are_that_coarse(tmp_path):
     (tmp_path / "coarse.py").write_text(
-        "from radiofix.core.geometry import distance\n"
+        "from radiofix.core.site.geometry import distance\n"
         "def run(): return [distance(1736154000.0, 0, 1736154001.0, 0), distance(0, 0, 1, 1)]"
     )
     assert on_cpython("coarse", tmp_path) == [1, math.sqrt(2)]

@@ -4,16 +4,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.link_model import LinkModel
-from radiofix.core.path_loss import PathLoss
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.radio.path_loss import PathLoss
+from radiofix.core.site.geometry import Floor, Node
 from radiofix.errors import InputError
 from radiofix.formats.model import MAX_SPOTS
 from radiofix.formats.readings import Reading
 from radiofix.formats.site import Site
-from radiofix.services.calibration import calibrate
-from radiofix.services.calibration.spots import SpotGatherer
-from radiofix.services.radios import check_model, link_model
+from radiofix.pipeline.calibration import calibrate
+from radiofix.pipeline.calibration.spots import SpotGatherer
+from radiofix.pipeline.radios import check_model, link_model
 from radiofix_host.simulation.channel import Channel
 
 PLACES = {"a": (2, 2), "b": (28, 3), "c": (27, 18), "d": (3, 17), "e": (15, 10)}

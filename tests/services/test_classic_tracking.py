@@ -4,17 +4,17 @@ import sys
 import numpy as np
 import pytest
 
-from radiofix.core.windows import Heard, Window
+from radiofix.core.capture.windows import Heard, Window
 from radiofix.formats.fixes import stamp
 from radiofix.formats.site import parse_site
 from radiofix.formats.table import Problems
-from radiofix.services.calibration import calibrate
-from radiofix.services.classic_tracking import make_classic_tracker, range_law
-from radiofix.services.radios import link_model
-from radiofix.services.replay import windows_of
+from radiofix.pipeline.calibration import calibrate
+from radiofix.pipeline.classic_tracking import make_classic_tracker, range_law
+from radiofix.pipeline.radios import link_model
+from radiofix.pipeline.replay import windows_of
 from radiofix_host.scoring import score_fixes
 from radiofix_host.simulation.building import Air, Building, Crowd
-from radiofix_host.simulation.study_floor import study_site
+from radiofix_host.studies.wifi_floor import study_site
 
 CORNERS = ((0, 0, 45), (5, 0, 135), (5, 5, 225), (0, 5, 315))
 
@@ -30,7 +30,7 @@ def room(kind, **settings):
 def test_wifi_needs_no_numpy():
     program = (
         "import sys; from radiofix.formats.site import parse_site\n"
-        "from radiofix.services.classic_tracking import make_classic_tracker\n"
+        "from radiofix.pipeline.classic_tracking import make_classic_tracker\n"
         "site = parse_site({'bounds': [0, 0, 9, 9], 'nodes': [{'id': 'a', 'position': [1, 1, 2]}]})\n"
         "make_classic_tracker('imm', site, 'wifi', None); sys.exit('numpy' in sys.modules)"
     )

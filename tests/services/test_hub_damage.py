@@ -12,7 +12,7 @@ import pytest
 
 import radiofix
 from radiofix.core import arrays
-from radiofix.core.counter import Count
+from radiofix.core.counting.counter import Count
 from radiofix.drivers import database
 from radiofix.drivers.store import Store
 from radiofix.formats.model import Model
@@ -58,7 +58,7 @@ def test_every_radio_has_checkpoints(tmp_path, example):
 
 @pytest.mark.parametrize("change", ["a bit", "its name", "the secret", "the computer", "a service", "numpy"])
 def test_a_checkpoint_is_void_after_any_change(tmp_path, setup, monkeypatch, change):
-    source = tmp_path / "program/services/tracking.py"
+    source = tmp_path / "program/pipeline/tracking.py"
     source.parent.mkdir(parents=True)
     source.write_text("old = 1")
     monkeypatch.setattr(radiofix, "__file__", str(tmp_path / "program/__init__.py"))

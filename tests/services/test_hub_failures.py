@@ -16,7 +16,7 @@ import pytest
 from radiofix.drivers.spool import Spool
 from radiofix.services.uplink import spool_path
 from radiofix_host.simulation.building import Building, Crowd
-from radiofix_host.simulation.probe_frames import write_captures
+from radiofix_host.simulation.building.probe_frames import write_captures
 from tests.hub_rig import NODES, HubProgram, Program, mosquitto, query, write_site
 from tests.support import BIN, free_port, radiofix, wait_until
 

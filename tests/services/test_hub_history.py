@@ -7,16 +7,16 @@ from contextlib import closing
 
 import pytest
 
-from radiofix.core.messages import encode_message
+from radiofix.core.capture.messages import encode_message
 from radiofix.drivers.stored_readings import read_stored_readings
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.fixes import stamp
 from radiofix.formats.model import Model
 from radiofix.formats.table import Problems
-from radiofix.services.counting import count_windows
+from radiofix.pipeline.counting import count_windows
+from radiofix.pipeline.replay import windows_of
+from radiofix.pipeline.tracking import SiteTracker
 from radiofix.services.hub.intake import Arrival
-from radiofix.services.replay import windows_of
-from radiofix.services.tracking import SiteTracker
 from tests.hub_rig import START, Simulation, heard_at, write_site
 
 

@@ -22,10 +22,10 @@ from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 from prometheus_client.parser import text_string_to_metric_families
 
-from radiofix.core.framing import Deframer, frame
-from radiofix.core.messages import MAX_MESSAGE_BYTES, encode_message
+from radiofix.core.capture.framing import Deframer, frame
+from radiofix.core.capture.messages import MAX_MESSAGE_BYTES, encode_message
+from radiofix.core.capture.windows import Window
 from radiofix.core.sender import MemoryBacklog, Sender
-from radiofix.core.windows import Window
 from radiofix.drivers import store_pages
 from radiofix.drivers.spool import uptime_ms
 from radiofix.errors import RadiofixError

@@ -14,9 +14,9 @@ from radiofix.formats.readings import Reading
 from radiofix.formats.site import load_site
 from radiofix.formats.table import Problems
 from radiofix.formats.text import open_binary
-from radiofix.services import ordering
-from radiofix.services.inputs import Inputs
-from radiofix.services.replay import DISORDER_S, windows_of
+from radiofix.pipeline import ordering
+from radiofix.pipeline.inputs import Inputs
+from radiofix.pipeline.replay import DISORDER_S, windows_of
 from tests.support import BIN, radiofix
 
 NODES = ("door", "hall", "AA-BB-CC-00-11-22")

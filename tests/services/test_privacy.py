@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from radiofix.core.pseudonyms import Pseudonyms
+from radiofix.core.capture.pseudonyms import Pseudonyms
 from radiofix.formats.secrets import Secrets, save_secrets
 from tests.sniffer_support import BADGE, KEY, PHONE, RANDOMISED, SITE, SSID, START, dot11, header, pcap, probe
 from tests.support import BIN, free_port, radiofix, radiofix_edge, wait_until

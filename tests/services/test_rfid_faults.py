@@ -9,7 +9,7 @@ import pytest
 
 from radiofix.drivers import llrp_reader
 from radiofix.drivers.llrp_session import LlrpSession
-from radiofix.services.rfid_host import make_reader
+from radiofix.services.rfid.host import make_reader
 from tests.rfid_support import node, running, simulated, write_site
 from tests.support import free_port, radiofix_edge, wait_until
 

@@ -14,8 +14,8 @@ import pytest
 from llrpkit.protocol import decode_message
 
 from radiofix.formats.readings import Reading
-from radiofix.services.rfid_host import RfidHost
-from radiofix_host.simulation.tags import Tags
+from radiofix.services.rfid.host import RfidHost
+from radiofix_host.simulation.rfid.tags import Tags
 from tests.rfid_support import frame, node, replaying, running, simulated, write_site
 from tests.support import data, free_port, radiofix, radiofix_edge, wait_until
 
@@ -167,7 +167,7 @@ def test_the_address_and_power_come_from_the_site_and_too_much_power_is_warned_o
 
 @pytest.mark.parametrize(
     ("module", "absent"),
-    [("radiofix.services.rfid_host", "scapy"), ("radiofix_host.simulation.reader", "sllurp")],
+    [("radiofix.services.rfid.host", "scapy"), ("radiofix_host.simulation.rfid.reader", "sllurp")],
 )
 def test_libraries_that_must_stay_apart_do(module, absent):
     """sllurp and scapy have licences that do not mix, and the simulator must not share the client's codec."""

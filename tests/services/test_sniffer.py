@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from radiofix.core.frames import FrameParser
+from radiofix.core.capture.frames import FrameParser
 from radiofix.drivers.stored_readings import read_stored_readings
 from radiofix.formats.secrets import Secrets, save_secrets
 from radiofix.formats.table import Problems

@@ -15,7 +15,7 @@ from dataclasses import replace
 from typing import IO
 
 from radiofix import options
-from radiofix.core.windows import Window
+from radiofix.core.capture.windows import Window
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.fixes import FixesWriter
 from radiofix.formats.model import load_model
@@ -23,9 +23,9 @@ from radiofix.formats.output import open_output, refuse_overwrite
 from radiofix.formats.readings import Reading, ReadingsWriter
 from radiofix.formats.secrets import find_secrets
 from radiofix.formats.site import Site, load_site
+from radiofix.pipeline.radios import check_model
 from radiofix.services.lifecycle import Heartbeat, prints_to_journal, state_folder, stop_event
-from radiofix.services.radios import check_model
-from radiofix.services.rfid_antennas import reader_addresses, reader_ports
+from radiofix.services.rfid.antennas import reader_addresses, reader_ports
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix.services.rfid_host import RfidHost
+    from radiofix.services.rfid.host import RfidHost
     from radiofix.services.uplink import Uplink
 
     stop = stop_event()
@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _fixes_printer(stream: IO[str], site: Site, args: argparse.Namespace) -> Callable[[Window], None]:
-    from radiofix.services.tracking import make_tracker
+    from radiofix.pipeline.tracking import make_tracker
 
     model = load_model(args.model)
     check_model(site, model)

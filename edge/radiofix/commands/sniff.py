@@ -21,8 +21,8 @@ from radiofix.formats import cells
 if TYPE_CHECKING:
     import threading
 
-    from radiofix.core.geometry import Node
-    from radiofix.core.pseudonyms import Pseudonyms
+    from radiofix.core.capture.pseudonyms import Pseudonyms
+    from radiofix.core.site.geometry import Node
     from radiofix.formats.site import Site
     from radiofix.formats.table import Problems
     from radiofix.services.sniffer.sources import Source
@@ -157,10 +157,10 @@ def _open_source(
     problems: "Problems",
     stack: ExitStack,
 ) -> "Source":
-    from radiofix.core.frames import FrameParser
+    from radiofix.core.capture.frames import FrameParser
     from radiofix.drivers.monitor import MonitorRadio
     from radiofix.formats.text import display_name, open_binary
-    from radiofix.services.captures import capture_frames
+    from radiofix.pipeline.captures import capture_frames
     from radiofix.services.sniffer.sources import Air, FastReplay, PacedReplay
 
     if args.replay:

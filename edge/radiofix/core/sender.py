@@ -6,15 +6,15 @@ Rules:
 - Each reply carries the hub's time. Windows wait for the first, and are then re-stamped with it.
 """
 
-from radiofix.core import messages
+from radiofix.core.capture import messages
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence
     from typing import Any
 
-    from radiofix.core.messages import Record
-    from radiofix.core.windows import Window
+    from radiofix.core.capture.messages import Record
+    from radiofix.core.capture.windows import Window
 
 RETRY_MS = 2000
 # A quiet node stores an empty window this often, which tells silence from an outage.

@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from radiofix.core.windows import Heard, Window
+    from radiofix.core.capture.windows import Heard, Window
 
 MAX_TRACKS = 5000
 # Most self-assigned addresses last for one burst. Until one has lasted longer than this, its track is the

@@ -18,7 +18,7 @@ from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
 from amqtt.mqtt.connect import ConnectPacket
 from amqtt.session import Session
 
-from radiofix.core.messages import MAX_MESSAGE_BYTES
+from radiofix.core.capture.messages import MAX_MESSAGE_BYTES
 
 MAX_CONNECTIONS = 512
 # Room for the topic beside the largest message.

@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from radiofix.core.messages import is_row
+from radiofix.core.capture.messages import is_row
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.settings import check_version
 from radiofix.formats.text import StrPath

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from radiofix.core.frames import HEADER_READERS, PRISM
+from radiofix.core.capture.frames import HEADER_READERS, PRISM
 
 if TYPE_CHECKING:
-    from radiofix.core.radio_headers import Header
+    from radiofix.core.capture.radio_headers import Header
 
 
 def header_reader(link_type: int) -> "Callable[[bytes], Header | None] | None":

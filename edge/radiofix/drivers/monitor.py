@@ -7,14 +7,14 @@ import sys
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from radiofix.core.frames import FrameParser, channel_frequency_mhz
+from radiofix.core.capture.frames import FrameParser, channel_frequency_mhz
 from radiofix.drivers.adapter import NEEDS_RIGHTS, Adapter, AdapterTrouble
 from radiofix.drivers.link_types import header_reader
 from radiofix.drivers.packet_socket import PacketSocket
 from radiofix.errors import InputError, RadiofixError
 
 if TYPE_CHECKING:
-    from radiofix.core.frames import Frame
+    from radiofix.core.capture.frames import Frame
     from radiofix.drivers.scapy_capture import ScapySocket
 
 log = logging.getLogger(__name__)

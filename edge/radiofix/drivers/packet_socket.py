@@ -6,7 +6,7 @@ import socket
 import struct
 from collections.abc import Collection
 
-from radiofix.core.frames import PROBE_REQUEST, RADIOTAP
+from radiofix.core.capture.frames import PROBE_REQUEST, RADIOTAP
 
 MAX_TRANSMITTERS = 250  # A jump of the filter reaches 255 instructions.
 MAX_FRAMES_A_READ = 512

@@ -5,7 +5,7 @@ import struct
 import sys
 from typing import TYPE_CHECKING, Any
 
-from radiofix.core.frames import BARE, PPI, PRISM, RADIOTAP, channel_frequency_mhz
+from radiofix.core.capture.frames import BARE, PPI, PRISM, RADIOTAP, channel_frequency_mhz
 
 # On import scapy warns of routes and ciphers, which listening does not need.
 logging.getLogger("scapy").setLevel(logging.ERROR)
@@ -16,7 +16,7 @@ from scapy.error import Scapy_Exception  # noqa: E402
 from scapy.layers.dot11 import PrismHeader  # noqa: E402
 
 if TYPE_CHECKING:
-    from radiofix.core.radio_headers import Header
+    from radiofix.core.capture.radio_headers import Header
 
 _PRISM_BYTES = 144
 _MAX_FRAMES_A_READ = 512

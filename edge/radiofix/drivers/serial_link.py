@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import serial
 
-from radiofix.core.framing import Deframer, frame
+from radiofix.core.capture.framing import Deframer, frame
 
 log = logging.getLogger(__name__)
 

@@ -10,12 +10,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from radiofix.core.messages import BadMessage, checked_record
+from radiofix.core.capture.messages import BadMessage, checked_record
 from radiofix.core.sender import Backlog, record_bytes
 from radiofix.drivers import database
 
 if TYPE_CHECKING:
-    from radiofix.core.messages import Record
+    from radiofix.core.capture.messages import Record
 
 log = logging.getLogger(__name__)
 

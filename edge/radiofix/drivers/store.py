@@ -15,7 +15,7 @@ from radiofix.drivers import database
 from radiofix.formats.fixes import Position
 
 if TYPE_CHECKING:
-    from radiofix.core.messages import Record
+    from radiofix.core.capture.messages import Record
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
 
-from radiofix.core.messages import link_of
+from radiofix.core.capture.messages import link_of
 from radiofix.drivers.database import open_for_reading, rows_in
 from radiofix.errors import InputError
 from radiofix.formats.readings import Reading

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
-from radiofix.core.counter import Count
+from radiofix.core.counting.counter import Count
 from radiofix.formats import cells
 from radiofix.formats.output import TableWriter, tidy
 from radiofix.formats.table import Column, Problems, read_table

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from radiofix.core.head_count import EVIDENCE
+from radiofix.core.counting.head_count import EVIDENCE
 from radiofix.formats.settings import setting
 
 _NOT_NEGATIVE = {"low": 0, "high": 1e6}

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-from radiofix.core.pseudonyms import DEFAULT_CHANGE_HOUR_UTC, Pseudonyms
+from radiofix.core.capture.pseudonyms import DEFAULT_CHANGE_HOUR_UTC, Pseudonyms
 from radiofix.errors import InputError
 from radiofix.formats import cells
 from radiofix.formats.output import open_output

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from radiofix.core.geometry import Floor, Node, Zone
+from radiofix.core.site.geometry import Floor, Node, Zone
 from radiofix.errors import InputError
 from radiofix.formats.cells import MAX_NAME_LENGTH, node_key
 from radiofix.formats.limits import (

@@ -1,1 +1,1 @@
-"""Wiring of drivers and core into running programs."""
+"""The programs that run for ever."""

@@ -10,8 +10,8 @@ from typing import Self
 from urllib.parse import quote
 
 from radiofix import __version__
+from radiofix.core.capture.windows import Window
 from radiofix.core.sender import Sender
-from radiofix.core.windows import Window
 from radiofix.drivers.spool import Spool, uptime_ms
 from radiofix.formats.secrets import Secrets
 from radiofix.formats.site import Site

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from radiofix.core.arrays import Array
-from radiofix.core.counter import Count
+from radiofix.core.capture.windows import Window
+from radiofix.core.counting.counter import Count
 from radiofix.core.tracker import Fix
-from radiofix.core.windows import Window
 from radiofix.errors import InputError
 from radiofix.formats.counts import read_heads
 from radiofix.formats.model import Model
@@ -21,9 +21,9 @@ from radiofix.formats.settings import nearest
 from radiofix.formats.site import Site
 from radiofix.formats.table import Problems
 from radiofix.formats.text import StrPath, display_name
-from radiofix.services.counting import default_people_model, head_count_of, make_counter, placed_windows
-from radiofix.services.inputs import Inputs
-from radiofix.services.replay import windows_of
+from radiofix.pipeline.counting import default_people_model, head_count_of, make_counter, placed_windows
+from radiofix.pipeline.inputs import Inputs
+from radiofix.pipeline.replay import windows_of
 from radiofix_host.calibration.people_fit import (
     FEW,
     PHONES,

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from radiofix.core.arrays import Array
-from radiofix.core.head_count import EVIDENCE, spread
+from radiofix.core.counting.head_count import EVIDENCE, spread
 from radiofix.formats.people import PeopleModel
-from radiofix.services.counting import head_count_of
+from radiofix.pipeline.counting import head_count_of
 
 PHONES = ("recent_bursts", "smoothed_bursts", "lasting_addresses")
 # Below this many people a zone is as good as empty.

@@ -21,7 +21,7 @@ from radiofix.formats.output import refuse_overwrite
 from radiofix.formats.readings import Reading, read_survey
 from radiofix.formats.site import Site, load_site
 from radiofix.formats.table import Problems
-from radiofix.services.inputs import Inputs
+from radiofix.pipeline.inputs import Inputs
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _with_survey(site: Site, model: Model, inputs: Inputs, problems: Problems) -> Model:
-    from radiofix.services.calibration import calibrate
+    from radiofix.pipeline.calibration import calibrate
     from radiofix_host.terminal import progress
 
     with progress("calibrating", total=None):

@@ -14,7 +14,7 @@ from radiofix.formats.readings import ReadingsWriter
 from radiofix.formats.secrets import load_secrets, make_pseudonyms
 from radiofix.formats.table import Problems
 from radiofix.formats.text import display_name, open_binary
-from radiofix.services.captures import capture_readings
+from radiofix.pipeline.captures import capture_readings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,9 +14,9 @@ from radiofix.formats.model import load_model
 from radiofix.formats.output import open_output, refuse_overwrite
 from radiofix.formats.site import load_site
 from radiofix.formats.table import Problems
-from radiofix.services.counting import METHODS, UNCALIBRATED, count_windows
-from radiofix.services.inputs import Inputs
-from radiofix.services.replay import windows_of
+from radiofix.pipeline.counting import METHODS, UNCALIBRATED, count_windows
+from radiofix.pipeline.inputs import Inputs
+from radiofix.pipeline.replay import windows_of
 
 log = logging.getLogger(__name__)
 

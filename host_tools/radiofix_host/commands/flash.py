@@ -19,7 +19,7 @@ from radiofix.errors import InputError
 from radiofix.formats.output import open_output, refuse_overwrite
 from radiofix.formats.secrets import find_secrets
 from radiofix.formats.site import load_site
-from radiofix_host.kit.profiles import board_names, load_profile
+from radiofix_host.fleet.profiles import board_names, load_profile
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.kit import cards, flashing, images, inventory, volumes
+    from radiofix_host.fleet import cards, flashing, images, inventory, volumes
 
     site, profile = load_site(args.site), load_profile(args.board)
     secrets = find_secrets(args.site, args.secrets)

@@ -13,7 +13,7 @@ from radiofix import options
 from radiofix.errors import RadiofixError
 from radiofix.formats.output import to_json
 from radiofix.formats.site import load_site
-from radiofix_host.kit.options import add_nodes
+from radiofix_host.fleet.options import add_nodes
 
 COLUMNS = ("device", "state", "version", "uptime", "clock", "frames/s", "spool", "°C")
 
@@ -25,9 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.kit.health import device_health
-    from radiofix_host.kit.inventory import choose_devices, has_hub
-    from radiofix_host.kit.ssh import on_each, printable
+    from radiofix_host.fleet.health import device_health
+    from radiofix_host.fleet.inventory import choose_devices, has_hub
+    from radiofix_host.fleet.ssh import on_each, printable
     from radiofix_host.terminal import print_table
 
     site = load_site(args.site)

@@ -13,7 +13,7 @@ from radiofix import options
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.secrets import find_secrets
 from radiofix.formats.site import load_site
-from radiofix_host.kit.options import add_nodes
+from radiofix_host.fleet.options import add_nodes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.kit import inventory, updating
-    from radiofix_host.kit.release import make_release
-    from radiofix_host.kit.ssh import on_each
+    from radiofix_host.fleet import inventory, updating
+    from radiofix_host.fleet.release import make_release
+    from radiofix_host.fleet.ssh import on_each
 
     site = load_site(args.site)
     secrets = find_secrets(args.site, args.secrets)

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.output:
         from radiofix_host.drawing import new_figure, save_figure
-        from radiofix_host.seek.plots import draw_search
+        from radiofix_host.simulation.flight.plots import draw_search
 
         figure = new_figure(9, 6.5)
         draw_search(figure.add_subplot(), samples, estimate, site)

@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     _check_flags(args)
     site, model = load_site(args.site), load_model(args.model)
 
-    from radiofix.services.radios import check_model
+    from radiofix.pipeline.radios import check_model
     from radiofix_host.planning.plan import DEFAULT_TARGET_M, make_plan
     from radiofix_host.terminal import print_table, progress
 

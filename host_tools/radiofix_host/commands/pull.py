@@ -16,7 +16,7 @@ from pathlib import Path
 from radiofix import options
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.site import Site, load_site
-from radiofix_host.kit.options import add_nodes
+from radiofix_host.fleet.options import add_nodes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.kit.inventory import choose_devices, has_hub
-    from radiofix_host.kit.mirror import folder_name, mirror_device
-    from radiofix_host.kit.ssh import on_each
+    from radiofix_host.fleet.inventory import choose_devices, has_hub
+    from radiofix_host.fleet.mirror import folder_name, mirror_device
+    from radiofix_host.fleet.ssh import on_each
 
     site, folder = load_site(args.site), Path(args.output)
     devices = choose_devices(site, args.node) if args.node or not (args.serial or args.autopilot) else {}
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     for port in args.serial or ():
         jobs[port] = partial(_pull_serial, site, port, folder / f"serial-{folder_name(Path(port).name)}.db")
     if args.autopilot:
-        from radiofix_host.kit.ulog import pull_ulogs
+        from radiofix_host.fleet.ulog import pull_ulogs
 
         jobs[args.autopilot] = partial(pull_ulogs, args.autopilot, folder / "autopilot")
     if folder.exists() and not folder.is_dir():

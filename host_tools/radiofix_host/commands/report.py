@@ -20,8 +20,8 @@ from radiofix.formats.model import load_model
 from radiofix.formats.output import refuse_overwrite
 from radiofix.formats.site import Site, load_site
 from radiofix.formats.table import Problems
-from radiofix.services.inputs import Inputs
-from radiofix.services.replay import windows_of
+from radiofix.pipeline.inputs import Inputs
+from radiofix.pipeline.replay import windows_of
 from radiofix_host.commands.count import add_every
 
 if TYPE_CHECKING:

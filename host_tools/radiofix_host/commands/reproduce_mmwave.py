@@ -8,7 +8,7 @@ Example:
 
 import argparse
 
-from radiofix_host.planning.studies.options import add_study_arguments
+from radiofix_host.studies.options import add_study_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.planning.studies import mmwave, room
+    from radiofix_host.studies import mmwave, room
 
     room.reproduce(mmwave, mmwave, args.runs, args.output, args.json)
     return 0

@@ -8,7 +8,7 @@ Example:
 
 import argparse
 
-from radiofix_host.planning.studies.options import add_study_arguments
+from radiofix_host.studies.options import add_study_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.planning.studies import rfid, rfid_figures, room
+    from radiofix_host.studies import rfid, rfid_figures, room
 
     room.reproduce(rfid, rfid_figures, args.runs, args.output, args.json)
     return 0

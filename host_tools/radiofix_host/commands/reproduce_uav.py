@@ -38,8 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from radiofix_host.drawing import new_figure, save_figure
-    from radiofix_host.seek.plots import check_plot_name, draw_sweep
-    from radiofix_host.seek.sweep import LEARNERS, Case, sweep
+    from radiofix_host.simulation.flight.plots import check_plot_name, draw_sweep
+    from radiofix_host.studies.uav import LEARNERS, Case, sweep
     from radiofix_host.terminal import print_table, progress
 
     check_plot_name(args.output)

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.simulation import wifi_study
+    from radiofix_host.studies import wifi as wifi_study
     from radiofix_host.terminal import print_table, progress
 
     with progress("walking") as show:

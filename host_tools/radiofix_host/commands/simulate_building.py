@@ -42,8 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from radiofix_host.simulation.building import Building, Crowd
-    from radiofix_host.simulation.building_files import write_node_captures, write_tables
-    from radiofix_host.simulation.study_floor import study_site, study_site_text
+    from radiofix_host.simulation.building.files import write_node_captures, write_tables
+    from radiofix_host.studies.wifi_floor import study_site, study_site_text
 
     site = load_site(args.site) if args.site else study_site()
     crowd = Crowd(

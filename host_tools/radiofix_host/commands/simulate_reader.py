@@ -18,7 +18,7 @@ from radiofix.formats.output import TableWriter, open_output, refuse_overwrite, 
 from radiofix.formats.sections.rfid import LLRP_PORT
 from radiofix.formats.site import load_site
 from radiofix.services.lifecycle import stop_event
-from radiofix.services.rfid_antennas import reader_ports
+from radiofix.services.rfid.antennas import reader_ports
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.simulation.reader import SimulatedReader
-    from radiofix_host.simulation.tags import Tags
+    from radiofix_host.simulation.rfid.reader import SimulatedReader
+    from radiofix_host.simulation.rfid.tags import Tags
 
     stop = stop_event()
     site = load_site(args.site)

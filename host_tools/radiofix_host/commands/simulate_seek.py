@@ -39,8 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from radiofix.services.seek.parts import make_policy
     from radiofix_host.drawing import new_figure, save_figure
-    from radiofix_host.seek.flight import Flight, Tally, Trial, check_places, fly, fly_all, seeds
-    from radiofix_host.seek.plots import check_plot_name, draw_paths, draw_search
+    from radiofix_host.simulation.flight.plots import check_plot_name, draw_paths, draw_search
+    from radiofix_host.simulation.flight.search import Flight, Tally, Trial, check_places, fly, fly_all, seeds
     from radiofix_host.terminal import print_table, progress
 
     site = load_site(args.site)

@@ -14,8 +14,8 @@ from radiofix.formats.model import load_model
 from radiofix.formats.output import open_output, refuse_overwrite
 from radiofix.formats.site import load_site
 from radiofix.formats.table import Problems
-from radiofix.services.inputs import Inputs
-from radiofix.services.replay import windows_of
+from radiofix.pipeline.inputs import Inputs
+from radiofix.pipeline.replay import windows_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix.services.tracking import SiteTracker
+    from radiofix.pipeline.tracking import SiteTracker
     from radiofix_host.terminal import progress
 
     # A replay makes millions of short-lived objects and no cycles, so frequent collections only cost time.

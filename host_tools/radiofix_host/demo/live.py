@@ -19,7 +19,7 @@ from radiofix.formats.model import Model, save_model
 from radiofix.formats.secrets import FILE_NAME, load_secrets
 from radiofix_host.demo.tethered import PATIENCE_S
 from radiofix_host.simulation.building import Building
-from radiofix_host.simulation.building_files import write_node_captures
+from radiofix_host.simulation.building.files import write_node_captures
 
 _HOST = "127.0.0.1"
 # A slow computer may take this long to start the programs. The captures must last that much longer.

@@ -4,16 +4,16 @@ import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from radiofix.core.counter import Count
+from radiofix.core.counting.counter import Count
 from radiofix.formats.fixes import Position, stamp
 from radiofix.formats.model import Model
 from radiofix.formats.site import parse_site
 from radiofix.formats.table import Problems
-from radiofix.services.counting import make_counter
-from radiofix.services.replay import windows_of
-from radiofix.services.tracking import SiteTracker
+from radiofix.pipeline.counting import make_counter
+from radiofix.pipeline.replay import windows_of
+from radiofix.pipeline.tracking import SiteTracker
 from radiofix_host.simulation.building import Building, Crowd
-from radiofix_host.simulation.study_floor import study_site_text
+from radiofix_host.studies.wifi_floor import study_site_text
 
 CROWD = Crowd(people=30, randomising=0.8, burst_every_s=6.0, dwell_s=150.0)
 REPLAY_S = 600

@@ -13,7 +13,7 @@ from rich.console import Console
 
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.model import Model
-from radiofix.services.calibration import calibrate
+from radiofix.pipeline.calibration import calibrate
 from radiofix.services.lifecycle import stop_event
 from radiofix_host.demo import pictures, replay
 from radiofix_host.demo.live import STARTING_S, LiveSite, live_site

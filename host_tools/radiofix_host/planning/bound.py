@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.core.geometry import Floor
-from radiofix.core.link_model import LinkModel
-from radiofix.core.windows import Link
+from radiofix.core.capture.windows import Link
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.site.geometry import Floor
 from radiofix.formats.limits import MAX_SIDE_M
 from radiofix_host.simulation.channel import Floats
 

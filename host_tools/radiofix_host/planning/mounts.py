@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from radiofix.core.geometry import Floor, Node
+from radiofix.core.site.geometry import Floor, Node
 
 # The angles that matter to each radio. A linear array's pattern does not depend on its tilt.
 _ANGLES = {"wifi": 0, "mmwave": 1, "rfid": 2}

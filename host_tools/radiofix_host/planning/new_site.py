@@ -10,7 +10,7 @@ from typing import Any
 
 import tomli_w
 
-from radiofix.core.geometry import Node
+from radiofix.core.site.geometry import Node
 from radiofix.errors import InputError
 from radiofix.formats.limits import MAX_NODES
 from radiofix.formats.output import open_output, tidy

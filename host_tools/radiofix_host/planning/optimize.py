@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from radiofix.core.geometry import Node
-from radiofix.core.link_model import LinkModel
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.site.geometry import Node
 from radiofix.formats.model import Model, RadioFit
 from radiofix.formats.site import Site
-from radiofix.services.radios import link_model
+from radiofix.pipeline.radios import link_model
 from radiofix_host.planning.bound import bound_from, bounds, cell_centres, cell_for, information, scattered
 from radiofix_host.planning.mounts import Anywhere, OnWalls
 from radiofix_host.planning.plan import DEFAULT_TARGET_M, effort

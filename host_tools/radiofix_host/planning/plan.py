@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.core.geometry import Node
-from radiofix.core.link_model import LinkModel
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.site.geometry import Node
 from radiofix.errors import InputError
 from radiofix.formats.model import Model
 from radiofix.formats.output import tidy
 from radiofix.formats.site import Site
-from radiofix.services.radios import link_model
+from radiofix.pipeline.radios import link_model
 from radiofix_host.planning.bound import (
     Bounds,
     Grid,

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from radiofix.core.link_model import LinkModel
-from radiofix.core.search import SILENT, Search
+from radiofix.core.mle import SILENT, Search
+from radiofix.core.radio.link_model import LinkModel
 from radiofix_host.planning.bound import bounds
 from radiofix_host.simulation.channel import Channel, Floats
 

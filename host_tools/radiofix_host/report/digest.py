@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
-from radiofix.core.counter import Count
-from radiofix.core.presence import FIXED, FORGET_S, PASSING, PRESENT
-from radiofix.core.windows import Window
+from radiofix.core.capture.windows import Window
+from radiofix.core.counting.counter import Count
+from radiofix.core.counting.presence import FIXED, FORGET_S, PASSING, PRESENT
 from radiofix.drivers.database import open_for_reading
 from radiofix.errors import InputError
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
-from radiofix.services.counting import make_counter, placed_windows
+from radiofix.pipeline.counting import make_counter, placed_windows
 
 ONE_OFF, OUTSIDE = "one-off", "outside"
 MAX_ROWS = 1_000_000

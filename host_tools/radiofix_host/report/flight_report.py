@@ -14,7 +14,7 @@ from radiofix.formats.site import Site
 from radiofix.formats.table import Column, Problems, read_table
 from radiofix.formats.text import read_text
 from radiofix_host.drawing import Page, new_figure
-from radiofix_host.seek.plots import draw_search
+from radiofix_host.simulation.flight.plots import draw_search
 
 MAX_FLIGHTS = 100
 _MAX_SUMMARY_CHARACTERS = 100_000

@@ -9,8 +9,8 @@ from statistics import fmean
 import numpy as np
 from matplotlib.axes import Axes
 
-from radiofix.core.counter import Count
-from radiofix.core.head_count import EVIDENCE
+from radiofix.core.counting.counter import Count
+from radiofix.core.counting.head_count import EVIDENCE
 from radiofix_host.drawing import Page, new_figure
 from radiofix_host.report.timeline import Timeline
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from radiofix.core.presence import FIXED, FORGET_S, PASSING, PRESENT
-from radiofix.services.counting import UNCALIBRATED
+from radiofix.core.counting.presence import FIXED, FORGET_S, PASSING, PRESENT
+from radiofix.pipeline.counting import UNCALIBRATED
 from radiofix_host.drawing import Page, draw_floor, new_figure
 from radiofix_host.report.digest import ONE_OFF, OUTSIDE, Digest
 from radiofix_host.report.occupancy import BLUE, Occupancy

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from radiofix.core.link_model import LinkModel
-from radiofix.core.windows import Link
+from radiofix.core.capture.windows import Link
+from radiofix.core.radio.link_model import LinkModel
 
 Floats = NDArray[np.float64]
 

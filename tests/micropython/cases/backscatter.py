@@ -1,8 +1,8 @@
 """The RFID link model: tilted and ceiling antennas, both ways round, through a wall."""
 
 from radiofix.core.arrays import np
-from radiofix.core.backscatter import Backscatter
-from radiofix.core.geometry import Floor, Node
+from radiofix.core.radio.backscatter import Backscatter
+from radiofix.core.site.geometry import Floor, Node
 
 NEEDS_ULAB = True
 # Slopes are differences over 4 mm, which 32-bit floats blur.

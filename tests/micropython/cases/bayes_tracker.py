@@ -3,8 +3,8 @@
 from scene import EXPONENT, FLOOR, NODES, P0_DBM, follow, surveyed, walk
 
 from radiofix.core.bayes import BayesTracker
-from radiofix.core.path_loss import PathLoss
-from radiofix.core.windows import Windower
+from radiofix.core.capture.windows import Windower
+from radiofix.core.radio.path_loss import PathLoss
 
 NEEDS_ULAB = True
 # With numpy the beliefs are 32-bit, and with this ulab they are 64-bit.

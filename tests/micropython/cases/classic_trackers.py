@@ -2,12 +2,12 @@
 
 from scene import EXPONENT, FLOOR, NODES, P0_DBM, follow, level_dbm, walk
 
+from radiofix.core.capture.windows import Windower
 from radiofix.core.classic import lateration, trust_region
 from radiofix.core.classic.kalman import Kalman
 from radiofix.core.classic.ranging import RangeLaw
 from radiofix.core.classic.trackers import TRACKERS
-from radiofix.core.geometry import Node, distance
-from radiofix.core.windows import Windower
+from radiofix.core.site.geometry import Node, distance
 
 TOLERANCE = 1e-7
 SINGLE_TOLERANCE = 2e-3

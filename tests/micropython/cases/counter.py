@@ -2,11 +2,11 @@
 
 from seeded import Random
 
-from radiofix.core.counter import Counter
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.head_count import HeadCount
-from radiofix.core.presence import Presence
-from radiofix.core.windows import Heard, Window, plain_link
+from radiofix.core.capture.windows import Heard, Window, plain_link
+from radiofix.core.counting.counter import Counter
+from radiofix.core.counting.head_count import HeadCount
+from radiofix.core.counting.presence import Presence
+from radiofix.core.site.geometry import Floor, Node
 
 TOLERANCE = 0.011
 START = 1736154000

@@ -2,9 +2,9 @@
 
 from binascii import unhexlify
 
-from radiofix.core.frames import FrameParser, scheduled_channel
-from radiofix.core.pseudonyms import Pseudonyms
-from radiofix.core.radio_headers import read_radiotap
+from radiofix.core.capture.frames import FrameParser, scheduled_channel
+from radiofix.core.capture.pseudonyms import Pseudonyms
+from radiofix.core.capture.radio_headers import read_radiotap
 
 RADIOTAP = unhexlify("00000f002a000000100085090000c4")
 PROBE_WITH_FCS = unhexlify("40000000ffffffffffffda5e07c1b3f9ffffffffffff1000000048ad5580")

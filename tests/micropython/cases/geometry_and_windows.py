@@ -3,9 +3,9 @@
 from scene import FIRST_TICK
 from seeded import Random
 
-from radiofix.core.geometry import Floor, Zone
+from radiofix.core.capture.windows import Heard, Window, Windower, plain_link
+from radiofix.core.site.geometry import Floor, Zone
 from radiofix.core.tracker import Tracker
-from radiofix.core.windows import Heard, Window, Windower, plain_link
 
 
 class Counting(Tracker):

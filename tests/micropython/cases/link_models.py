@@ -3,9 +3,9 @@
 from scene import EXPONENT, NODES, P0_DBM, ZONES, level_dbm, surveyed
 
 from radiofix.core.arrays import np
-from radiofix.core.geometry import Floor
-from radiofix.core.link_model import LinkModel
-from radiofix.core.path_loss import PathLoss
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.radio.path_loss import PathLoss
+from radiofix.core.site.geometry import Floor
 
 NEEDS_ULAB = True
 SINGLE_TOLERANCE = 1e-3

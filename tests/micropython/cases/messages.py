@@ -1,9 +1,9 @@
 """A board's side of the serial protocol: first contact, then a window, framed both ways."""
 
-from radiofix.core.framing import Deframer, frame
-from radiofix.core.messages import decode_message, encode_reply
+from radiofix.core.capture.framing import Deframer, frame
+from radiofix.core.capture.messages import decode_message, encode_reply
+from radiofix.core.capture.windows import Heard, Window
 from radiofix.core.sender import MemoryBacklog, Sender
-from radiofix.core.windows import Heard, Window
 
 
 def run():

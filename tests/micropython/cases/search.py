@@ -3,9 +3,9 @@
 import math
 
 from radiofix.core.arrays import np
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.search import Search
-from radiofix.core.sectors import LinearArray, MeasuredSectors
+from radiofix.core.mle import Search
+from radiofix.core.radio.sectors import LinearArray, MeasuredSectors
+from radiofix.core.site.geometry import Floor, Node
 
 NEEDS_ULAB = True
 TOLERANCE = 0.01

@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from typing import TypeAlias
 
     from radiofix.core.arrays import Array
-    from radiofix.core.link_model import LinkModel
+    from radiofix.core.capture.windows import Heard, Window
+    from radiofix.core.radio.link_model import LinkModel
     from radiofix.core.tracker import Fix
-    from radiofix.core.windows import Heard, Window
 
     # A link's index, its median level and its number of readings.
     Levels: TypeAlias = list[tuple[int, float, int]]

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from typing import TypeAlias
 
     from radiofix.core.arrays import Array
-    from radiofix.core.link_model import LinkModel
+    from radiofix.core.radio.link_model import LinkModel
 
     # Part of the grid: first row, row past the last, first column, column past the last.
     Box: TypeAlias = tuple[int, int, int, int]

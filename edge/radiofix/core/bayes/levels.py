@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from typing import TypeAlias
 
     from radiofix.core.arrays import Array
-    from radiofix.core.link_model import LinkModel
+    from radiofix.core.radio.link_model import LinkModel
 
     # Per link: the level, its past level and that one's weight w, and the variances of shadowing and fading.
     Observed: TypeAlias = list[tuple[float, float, float, float, float]]

@@ -12,7 +12,7 @@ from radiofix.core.arrays import np, total
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radiofix.core.arrays import Array
-    from radiofix.core.link_model import LinkModel
+    from radiofix.core.radio.link_model import LinkModel
 
 # How far a device like the survey's is from it, and the share of such devices before any has been seen.
 ALIKE_DB = 0.7

@@ -2,14 +2,14 @@
 
 import math
 
-from radiofix.core.geometry import distance
+from radiofix.core.site.geometry import distance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import TypeAlias
 
-    from radiofix.core.geometry import Floor
+    from radiofix.core.site.geometry import Floor
 
     Point: TypeAlias = tuple[float, float]
     # A node's x and y, and a distance along the floor from it.

@@ -4,7 +4,7 @@ import math
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from radiofix.core.windows import Heard
+    from radiofix.core.capture.windows import Heard
 
 # A wild level must not overflow a 32-bit float once its range is squared and squared again.
 _MOST_DECADES = 4.0

@@ -5,17 +5,17 @@ import math
 from radiofix.core.classic import lateration, trust_region
 from radiofix.core.classic.kalman import Kalman
 from radiofix.core.classic.ranging import floor_range_m, sample_and_hold, slant_range_m
-from radiofix.core.geometry import distance
+from radiofix.core.site.geometry import distance
 from radiofix.core.tracker import MAX_TRACKS, Tracker
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from radiofix.core.capture.windows import Heard
     from radiofix.core.classic.lateration import Circle, Point
     from radiofix.core.classic.ranging import RangeLaw
-    from radiofix.core.geometry import Floor, Node
-    from radiofix.core.windows import Heard
+    from radiofix.core.site.geometry import Floor, Node
 
 UNKNOWNS = {
     "none": 0,

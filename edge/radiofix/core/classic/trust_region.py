@@ -9,7 +9,7 @@ import math
 
 from radiofix.core.classic.lateration import principal_axes
 from radiofix.core.classic.ranging import slant_range_m
-from radiofix.core.geometry import distance
+from radiofix.core.site.geometry import distance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

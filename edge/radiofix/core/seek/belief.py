@@ -4,11 +4,11 @@ Each plan picks the one cell with the least cost, which is the route to it plus 
 A dead end has no cell that borders the unknown, so backing out of it needs no rule of its own.
 """
 
-from radiofix.core.geometry import distance
 from radiofix.core.seek.policy import ARRIVED, GAVE_UP, SEARCHING, Decision, Observation, Policy
 from radiofix.core.seek.route import Route
 from radiofix.core.seek.source import Estimate, LevelMap
 from radiofix.core.seek.wall_map import MAX_CELLS, WallMap
+from radiofix.core.site.geometry import distance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 import math
 
-from radiofix.core.geometry import distance
 from radiofix.core.seek.scan import DIRECTIONS, Scan, sector_towards
+from radiofix.core.site.geometry import distance
 
 _REMEMBER_M = 2.5
 _MAX_VIEWS = 60

@@ -6,9 +6,9 @@ can be stopped in the gap. The limits are half-planes, so a wish that breaks one
 
 import math
 
-from radiofix.core.geometry import distance
 from radiofix.core.seek.glimpses import Glimpses
 from radiofix.core.seek.scan import DIRECTIONS, SECTORS, Scan, sector_towards
+from radiofix.core.site.geometry import distance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """Follows a chain of map cells, and notices when it is shut or leads nowhere."""
 
-from radiofix.core.geometry import distance
+from radiofix.core.site.geometry import distance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ process, since places near each other share their shadowing and their walls. P a
 import math
 
 from radiofix.core.arrays import np
-from radiofix.core.geometry import distance
+from radiofix.core.site.geometry import distance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

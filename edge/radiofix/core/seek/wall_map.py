@@ -3,8 +3,8 @@
 import heapq
 import math
 
-from radiofix.core.geometry import distance
 from radiofix.core.seek.scan import DIRECTIONS, SECTOR_RAD, SECTORS, Scan
+from radiofix.core.site.geometry import distance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.link_model import LinkModel
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.site.geometry import Floor, Node
 from radiofix.errors import InputError
 from radiofix.formats.limits import MAX_LINKS
 from radiofix.formats.settings import setting
@@ -32,7 +32,7 @@ class MmwaveSettings:
 
     def link_model(self, floor: Floor, nodes: Sequence[Node], folder: Path, **fitted: float) -> LinkModel:
         # A sniffer reads its site without numpy.
-        from radiofix.core.sectors import LinearArray, MeasuredSectors
+        from radiofix.core.radio.sectors import LinearArray, MeasuredSectors
         from radiofix.formats.patterns import read_patterns
 
         budget = {key: getattr(self, key) for key in _BUDGET} | fitted

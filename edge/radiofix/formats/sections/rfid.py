@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.link_model import LinkModel
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.site.geometry import Floor, Node
 from radiofix.formats import cells
 from radiofix.formats.settings import setting
 
@@ -120,7 +120,7 @@ class RfidSettings:
         )
 
     def link_model(self, floor: Floor, nodes: Sequence[Node], folder: Path, **fitted: float) -> LinkModel:
-        from radiofix.core.backscatter import Backscatter  # A sniffer reads its site without numpy.
+        from radiofix.core.radio.backscatter import Backscatter  # A sniffer reads its site without numpy.
 
         keywords: dict[str, Any] = {key: getattr(self, key) for key in _RADIO_KEYS} | fitted
         return Backscatter(floor, nodes, **keywords)

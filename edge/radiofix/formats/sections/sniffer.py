@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from radiofix.core.frames import channel_frequency_mhz
+from radiofix.core.capture.frames import channel_frequency_mhz
 from radiofix.formats.settings import setting
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from radiofix.core.geometry import Floor, Node
-from radiofix.core.link_model import LinkModel
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.site.geometry import Floor, Node
 from radiofix.formats.settings import setting
 
 
@@ -20,6 +20,6 @@ class WifiSettings:
     sensitivity_dbm: float = setting(-92.0, -130, -20)
 
     def link_model(self, floor: Floor, nodes: Sequence[Node], folder: Path, **fitted: float) -> LinkModel:
-        from radiofix.core.path_loss import PathLoss  # A sniffer reads its site without numpy.
+        from radiofix.core.radio.path_loss import PathLoss  # A sniffer reads its site without numpy.
 
         return PathLoss(floor, nodes, **(asdict(self) | fitted))

@@ -21,8 +21,8 @@ import radiofix
 from radiofix.errors import InputError
 from radiofix.formats.output import open_output
 from radiofix.formats.secrets import Secrets
+from radiofix.pipeline.tracking import SiteTracker
 from radiofix.services.hub.pipeline import Pipeline, Setup
-from radiofix.services.tracking import SiteTracker
 
 log = logging.getLogger(__name__)
 

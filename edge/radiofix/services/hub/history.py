@@ -11,7 +11,7 @@ Rules:
 import time
 from collections.abc import Callable, Mapping
 
-from radiofix.core.counter import RECENT_S
+from radiofix.core.counting.counter import RECENT_S
 from radiofix.drivers.store import Store
 from radiofix.services.hub.checkpoints import Checkpoints
 from radiofix.services.hub.pipeline import Pipeline, Setup, Step, save, save_counts

@@ -2,7 +2,7 @@
 
 import threading
 
-from radiofix.core.messages import MAX_MESSAGE_BYTES
+from radiofix.core.capture.messages import MAX_MESSAGE_BYTES
 from radiofix.services.hub.intake import Arrival
 
 MAX_WAITING_BYTES = 8_000_000

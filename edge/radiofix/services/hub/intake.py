@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from radiofix.core.messages import BadMessage, Message, decode_message, encode_reply
+from radiofix.core.capture.messages import BadMessage, Message, decode_message, encode_reply
 from radiofix.drivers.store import Store
 from radiofix.formats.limits import MAX_NODES
 from radiofix.formats.site import Site

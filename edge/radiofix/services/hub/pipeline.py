@@ -7,20 +7,20 @@ from functools import cached_property
 from typing import NamedTuple
 from zlib import crc32
 
-from radiofix.core.counter import Count
-from radiofix.core.messages import link_of
+from radiofix.core.capture.messages import link_of
+from radiofix.core.capture.windows import Heard, Window, Windower
+from radiofix.core.counting.counter import Count
 from radiofix.core.sender import ALIVE_MS
 from radiofix.core.tracker import Fix
-from radiofix.core.windows import Heard, Window, Windower
 from radiofix.drivers.database import rows_in
 from radiofix.drivers.store import Store
 from radiofix.drivers.stored_readings import readings_in
 from radiofix.formats.fixes import stamp
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
-from radiofix.services.counting import make_counter
-from radiofix.services.replay import tick_of
-from radiofix.services.tracking import SiteTracker
+from radiofix.pipeline.counting import make_counter
+from radiofix.pipeline.replay import tick_of
+from radiofix.pipeline.tracking import SiteTracker
 
 # A sender with no window for this long, and one window more, is down.
 DOWN_AFTER_S = ALIVE_MS / 1000 + 5

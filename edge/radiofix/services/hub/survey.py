@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from radiofix.core.windows import Window
+from radiofix.core.capture.windows import Window
 from radiofix.errors import InputError
 from radiofix.formats import cells
 from radiofix.formats.model import Model, load_model, save_model
@@ -15,9 +15,9 @@ from radiofix.formats.output import TableWriter, open_output, tidy
 from radiofix.formats.readings import Reading, read_survey
 from radiofix.formats.site import Site
 from radiofix.formats.table import Problems
-from radiofix.services.calibration import MIN_SPOTS, calibrate
+from radiofix.pipeline.calibration import MIN_SPOTS, calibrate
+from radiofix.pipeline.radios import check_model
 from radiofix.services.hub.clock import SiteClock
-from radiofix.services.radios import check_model
 
 log = logging.getLogger(__name__)
 

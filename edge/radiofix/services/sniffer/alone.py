@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import IO
 
-from radiofix.core.counter import Count
-from radiofix.core.geometry import Node
-from radiofix.core.windows import Window
+from radiofix.core.capture.windows import Window
+from radiofix.core.counting.counter import Count
+from radiofix.core.site.geometry import Node
 from radiofix.formats.counts import CountsWriter
 from radiofix.formats.fixes import FixesWriter
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
-from radiofix.services.classic_tracking import make_classic_tracker
-from radiofix.services.counting import UNCALIBRATED, make_counter
+from radiofix.pipeline.classic_tracking import make_classic_tracker
+from radiofix.pipeline.counting import UNCALIBRATED, make_counter
 
 log = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from radiofix.core.pseudonyms import Pseudonyms
-from radiofix.core.windows import Window, Windower, plain_link
+from radiofix.core.capture.pseudonyms import Pseudonyms
+from radiofix.core.capture.windows import Window, Windower, plain_link
+from radiofix.pipeline.replay import tick_of
 from radiofix.services.lifecycle import Heartbeat
-from radiofix.services.replay import tick_of
 from radiofix.services.sniffer.sources import Source
 from radiofix.services.uplink import Uplink
 

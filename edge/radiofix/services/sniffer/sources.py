@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Protocol
 
-from radiofix.core.frames import FrameParser, scheduled_channel
+from radiofix.core.capture.frames import FrameParser, scheduled_channel
 from radiofix.drivers.monitor import MonitorRadio
 from radiofix.formats.sections.sniffer import SnifferSettings
 
 if TYPE_CHECKING:
-    from radiofix.core.frames import Frame
+    from radiofix.core.capture.frames import Frame
 
     Timed = tuple[float, Frame]
 

@@ -1,0 +1,1 @@
+"""From a frame to a node's message: pseudonyms, windows and the protocol."""

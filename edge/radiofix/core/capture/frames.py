@@ -1,0 +1,130 @@
+"""Reads who sent an 802.11 frame, and how strongly it arrived. Nothing else of the frame is kept."""
+
+from binascii import crc32
+
+from radiofix.core.capture.radio_headers import BAD_FCS, HAS_FCS, PADDED, read_ppi, read_radiotap
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable
+    from typing import TypeAlias
+
+    from radiofix.core.capture.radio_headers import Header
+
+    # The transmitter's address, the level in dBm, and the frequency in MHz (0 where it is not known).
+    Frame: TypeAlias = tuple[bytes, int, int]
+
+# Link types, as pcap numbers them.
+BARE, PRISM, RADIOTAP, PPI = 105, 119, 127, 192
+PROBE_REQUEST = 0x40  # The frame's first byte.
+WEAKEST_DBM, STRONGEST_DBM = -127, -1
+
+_CONTROL, _DATA, _EXTENSION = 4, 8, 12
+# Trigger, TACK, beamforming poll, NDP announcement, block ack request, block ack, PS-Poll, RTS, CF-End+Ack.
+_CONTROL_WITH_TRANSMITTER = (2, 3, 4, 5, 8, 9, 10, 11, 15)
+# What the CRC-32 of a frame and its own FCS comes to.
+_CRC_RESIDUE = 0x2144DF1C
+
+
+def _no_header(data: bytes) -> "Header":
+    return 0, 0, None, 0
+
+
+HEADER_READERS: "dict[int, Callable[[bytes], Header | None]]" = {
+    BARE: _no_header,
+    RADIOTAP: read_radiotap,
+    PPI: read_ppi,
+}
+
+
+def transmitter(data: bytes, start: int = 0) -> "bytes | None":
+    """The transmitter of the frame that begins at `start`, or None if it names none, as an ACK does not."""
+    if len(data) < start + 16:
+        return None
+    first = data[start]
+    if first & 3 or first & 12 == _EXTENSION:
+        return None
+    if first & 12 != _CONTROL:
+        return bytes(data[start + 10 : start + 16])
+    if first >> 4 not in _CONTROL_WITH_TRANSMITTER:
+        return None
+    # A control frame borrows the group bit to signal its bandwidth.
+    return bytes((data[start + 10] & 0xFE,)) + bytes(data[start + 11 : start + 16])
+
+
+class FrameParser:
+    """Takes probe requests (or `all_frames`), and any frame from `also_from`. It counts what it refuses."""
+
+    def __init__(self, all_frames: bool = False, also_from: "Iterable[bytes]" = ()) -> None:
+        self._all_frames = all_frames
+        self._also_from = set(also_from)
+        self.malformed = 0
+        self.bad_fcs = 0
+        self.no_level = 0
+        self.impossible_level = 0
+        # Sound frames of another kind, or with no transmitter.
+        self.unwanted = 0
+
+    def parse(self, data: bytes, header: "Header | None", whole: bool = True) -> "Frame | None":
+        """`header` comes from HEADER_READERS, or is (0, 0, level, MHz) where a radio reports these apart.
+
+        A frame that was cut short by the capture is not `whole`, and has lost its FCS.
+        """
+        if header is None:
+            self.malformed += 1
+            return None
+        start, flags, level, frequency_mhz = header
+        if level is None:
+            self.no_level += 1
+            return None
+        if flags & BAD_FCS:
+            self.bad_fcs += 1
+            return None
+        has_fcs = whole and flags & HAS_FCS
+        size = len(data) - start - (4 if has_fcs else 0)
+        address = None
+        if size >= 16 and data[start] == PROBE_REQUEST:
+            address = data[start + 10 : start + 16]
+        elif size < 10 or data[start] == PROBE_REQUEST or data[start] & 3:
+            self.malformed += 1
+            return None
+        elif size >= 16 and (self._all_frames or self._also_from):
+            address = transmitter(data, start)
+            if not (self._all_frames or address in self._also_from):
+                address = None
+        if address is None:
+            self.unwanted += 1
+        elif has_fcs and crc32(_unpadded(data[start:]) if flags & PADDED else data[start:]) != _CRC_RESIDUE:
+            self.bad_fcs += 1
+        elif WEAKEST_DBM <= level <= STRONGEST_DBM:
+            return address, level, frequency_mhz
+        else:
+            self.impossible_level += 1
+        return None
+
+
+def _unpadded(frame: bytes) -> bytes:
+    """Without the two bytes that some drivers put after a data frame's header, which the FCS leaves out."""
+    if frame[0] & 12 != _DATA:
+        return frame
+    # header = 24 bytes + a fourth address + QoS control + HT control
+    length = 24 + (6 if frame[1] & 3 == 3 else 0)
+    if frame[0] & 0x80:
+        length += 6 if frame[1] & 0x80 else 2
+    if length % 4 == 0 or len(frame) < length + 6:
+        return frame
+    return frame[:length] + frame[length + 2 :]
+
+
+def channel_frequency_mhz(channel: int) -> int:
+    """The centre of a 2.4 GHz or 5 GHz channel, or 0 if there is no such channel."""
+    if 1 <= channel <= 14:
+        return 2484 if channel == 14 else 2407 + 5 * channel
+    if (32 <= channel <= 144 and channel % 4 == 0) or (149 <= channel <= 177 and channel % 4 == 1):
+        return 5000 + 5 * channel
+    return 0
+
+
+def scheduled_channel(channels: "tuple[int, ...]", dwell_ms: int, unix_ms: int) -> int:
+    """The channel to be on. It follows from the time alone, so nodes that share a clock hop together."""
+    return channels[unix_ms // dwell_ms % len(channels)]

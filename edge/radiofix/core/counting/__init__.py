@@ -1,0 +1,1 @@
+"""From windows and fixes to people in zones."""

@@ -1,0 +1,1 @@
+"""The link model, and one file for each radio."""

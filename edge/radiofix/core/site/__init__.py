@@ -1,0 +1,1 @@
+"""Floors, zones, walls and nodes."""

@@ -1,0 +1,1 @@
+"""What the laptop and the hub share: inputs, replay, tracking, counting and calibration."""

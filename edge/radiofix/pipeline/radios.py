@@ -1,0 +1,61 @@
+"""Builds a site's link models, from its settings and from what calibration found."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from radiofix.core.radio.link_model import LinkModel
+from radiofix.errors import InputError
+from radiofix.formats.model import Model, RadioFit
+from radiofix.formats.site import Site
+
+log = logging.getLogger(__name__)
+
+# A node further than this from where it was surveyed has another radio map.
+_MOVED_M = 0.5
+
+
+def formula_model(site: Site, kind: str, fitted: Mapping[str, float] | None = None) -> LinkModel:
+    """The radio's own formula, with the site's settings, except for the `fitted` parameters."""
+    nodes = site.nodes_of(kind)
+    if not nodes:
+        raise InputError(f"{site.path}: there is no {kind} node; add one under [[nodes]]")
+    return getattr(site, kind).link_model(site.floor, nodes, site.path.parent, **(fitted or {}))
+
+
+def link_model(site: Site, kind: str, model: Model | None = None) -> LinkModel:
+    """The best that is known of one radio: the surveyed model if there is one, or else the formula."""
+    fit = model.radios.get(kind) if model else None
+    if fit is None:
+        return formula_model(site, kind)
+    from radiofix.core.radio.radio_map import SurveyedModel  # It needs numpy, which a sniffer does without.
+
+    known = {tunable.name for tunable in formula_model(site, kind).tunables()}
+    if unknown := sorted(fit.parameters.keys() - known):
+        raise InputError(f"the model sets {unknown[0]!r}, which the {kind} radio of {site.path} lacks")
+    surveyed = _surveyed_nodes(site, kind, fit)
+    fit = replace(
+        fit, links=tuple(link for link in fit.links if {link.node, link.tx or link.node} <= surveyed)
+    )
+    return SurveyedModel(formula_model(site, kind, fit.parameters), fit)
+
+
+def check_model(site: Site, model: Model) -> None:
+    """Refuses another site's model, and warns of nodes that were added or moved since the survey."""
+    if model.radios and not any(
+        node.id in model.radios[node.kind].positions for node in site.nodes if node.kind in model.radios
+    ):
+        raise InputError(f"the model was made for {model.site!r}, and knows none of the nodes in {site.path}")
+    for kind, fit in model.radios.items():
+        if changed := sorted({node.id for node in site.nodes_of(kind)} - _surveyed_nodes(site, kind, fit)):
+            log.warning("warning: new or moved since the survey, so uncalibrated: %s", ", ".join(changed))
+
+
+def _surveyed_nodes(site: Site, kind: str, fit: RadioFit) -> set[str]:
+    return {
+        node.id
+        for node in site.nodes_of(kind)
+        if node.id in fit.positions
+        and math.dist(fit.positions[node.id], (node.x, node.y, node.z)) <= _MOVED_M
+    }

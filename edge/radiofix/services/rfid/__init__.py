@@ -1,0 +1,1 @@
+"""The RFID reader host."""

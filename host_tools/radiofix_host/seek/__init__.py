@@ -1,1 +1,0 @@
-"""Flights to a radio source on the host: the simulator, its plots and the dissertation's sweep."""

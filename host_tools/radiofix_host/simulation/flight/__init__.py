@@ -1,0 +1,1 @@
+"""Simulated flights to a radio source, and their maps."""

@@ -1,0 +1,1 @@
+"""The dissertation's experiments: RFID, mmWave, WiFi and the UAV."""

@@ -1,0 +1,121 @@
+"""One node's life, through a real sshd: installed from a flashed card, watched, updated and rolled back."""
+
+import json
+import shutil
+import sysconfig
+import tomllib
+
+import pytest
+
+from radiofix_host.fleet.health import problems_of
+from radiofix_host.fleet.software import pack_wheel
+from tests.fleet.bench_top import flash, make_boot, make_site
+from tests.fleet.loopback_node import Node, cut_after, other_version, write_fleet
+from tests.support import free_port, radiofix, wait_until
+
+NAME = 'the "big" door'
+
+
+def lend_libraries(wheels):
+    """Empty wheels in place of the dependencies. They point at this environment's, which saves a download."""
+    wheels.mkdir()
+    for name in ("numpy", "rich", "tomli_w", "scapy", "paho_mqtt"):
+        version = "2.99" if name == "paho_mqtt" else "99"
+        head = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
+        files = {f"{name}.pth": sysconfig.get_path("purelib").encode()}
+        (wheels / f"{name}-{version}-py3-none-any.whl").write_bytes(pack_wheel(name, version, files, head))
+
+
+def status_of(site):
+    # There is no adapter, which is a problem that the status must show.
+    [device] = json.loads(radiofix("fleet", "status", site, "--json", status=1).stdout)["devices"]
+    return device
+
+
+def test_a_node_is_installed_watched_updated_and_rolled_back(tmp_path):
+    site = make_site(tmp_path, [NAME], fleet={"trial_s": 2})
+    boot, node = make_boot(tmp_path / "boot"), Node(tmp_path / "node")
+    home = node.root / "opt/radiofix"
+    older = other_version(tmp_path / "older", "89.0")
+    flash(site, boot, "--arguments", "--interface absent0", node=NAME, env=older)
+    flashed = tomllib.loads((tmp_path / "fleet.toml").read_text())["devices"][NAME]
+    node.call("python3", boot / "radiofix/release/install.py", "--adopt")
+    lend_libraries(home / "wheels")
+    (node.root / "sys/class/thermal/thermal_zone0").mkdir(parents=True)
+    (node.root / "sys/class/thermal/thermal_zone0/temp").write_text("48312\n")
+
+    with node.serving(tmp_path / "id", boot / "radiofix/host_key") as entry:
+        entry |= {key: flashed[key] for key in ("host_key", "arguments")}
+        write_fleet(site, **{NAME: entry})
+        assert status_of(site)["problems"] == ["still installing"]
+        node.call("python3", home / "pending/install.py")
+        first = status_of(site)
+        assert first["version"] == "89.0"
+        assert abs(first["clock_error_s"]) < 5 and first["temperature_c"] == 48.312
+        assert first["frames_per_s"] == first["spool_windows"] == 0 and first["uptime_s"] >= 0
+        assert radiofix("fleet", "update", site, "--set-clock", env=older).stdout == f"{NAME}: up to date\n"
+        assert (node.root / "run/date").read_text().startswith("--set=@")
+
+        newer = other_version(tmp_path / "newer", "90.0")
+        with cut_after(entry, 100_000) as flaky:
+            write_fleet(site, **{NAME: flaky})
+            assert "running as before" in radiofix("fleet", "update", site, env=newer, status=1).stdout
+        write_fleet(site, **{NAME: entry})
+        assert status_of(site)["version"] == first["version"]
+        write_fleet(
+            site, dead=entry | {"port": free_port(), "board": "pi-hub", "arguments": []}, **{NAME: entry}
+        )
+        assert f"{NAME}: updated" in radiofix("fleet", "update", site, env=newer, status=1).stdout
+        table = radiofix("fleet", "status", site, status=1).stdout
+        assert "unreachable" in table and "90.0" in table and "48" in table
+
+        # This one says that it is ready, and only then fails.
+        fault = """
+def run(args):
+    import pathlib, time
+    from radiofix.services.lifecycle import Heartbeat
+    Heartbeat("sniff", pathlib.Path()).beat({})
+    time.sleep(0.3)
+    raise RadiofixError("a new fault")
+"""
+        broken = other_version(tmp_path / "broken", "91.0", fault)
+        said = radiofix("fleet", "update", site, f"--node={NAME}", env=broken, status=1).stdout
+        assert "rolled back: radiofix-edge: error: a new fault" in said
+
+        # The state after a power cut in the trial of a release with a bad site file.
+        write_fleet(site, **{NAME: entry})
+        good = (home / "current").resolve()
+        bad = shutil.copytree(good, home / "releases/on-trial", symlinks=True)
+        manifest = json.loads((bad / "manifest.json").read_text())
+        del manifest["files"]["config/site.toml"]
+        (bad / "manifest.json").write_text(json.dumps(manifest))
+        (bad / "config/site.toml").write_text("not a site")
+        for link, release in (("previous", good), ("current", bad), ("pending", bad)):
+            (home / link).unlink(missing_ok=True)
+            (home / link).symlink_to(release)
+        node.call("systemctl", "stop", "radiofix-sniff.service")
+        assert "rolled back" in node.call("python3", home / "pending/install.py")
+
+        wait_until(lambda: status_of(site)["uptime_s"] is not None, "the old version's status")
+        assert status_of(site)["version"] == "90.0" and (home / "current").resolve() == good
+        assert [len(list((home / folder).iterdir())) for folder in ("releases", "software")] == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [
+        ({}, None),
+        ({"beat": {}, "last_words": "no key"}, "the service is not running. no key"),
+        ({"time": 1100}, "the service has been silent for 100 s"),
+        ({"beat": {"time": 1000, "hub_connected": False}}, "it does not reach the hub"),
+        ({"beat": {"time": 1000, "problem": "the adapter is gone"}}, "the adapter is gone"),
+        ({"temperature_c": 82.0}, "it is hot enough to slow down"),
+        ({"undervoltage": True}, "its power supply is too weak"),
+        ({"free_bytes": 10**6}, "its card is nearly full"),
+    ],
+)
+def test_each_fault_has_its_sentence(change, problem):
+    well = {"beat": {"time": 1000}, "time": 1005, "outcome": {}, "installing": False}
+    well |= {"temperature_c": None, "undervoltage": False, "free_bytes": 10**10}
+    assert problems_of(well | change, 3600, "pi-sniffer") == ([problem] if problem else [])
+    assert "clock is wrong" in problems_of(well, 3600, "pi-hub")[0]
