@@ -18,15 +18,18 @@ _FLEETING_S = 30.0
 class Fix:
     """Where a device was at the end of window `tick`: within `radius_m` of x, y nine times in ten."""
 
-    __slots__ = ("device", "radius_m", "tick", "x", "y", "zone")
+    __slots__ = ("device", "floor", "radius_m", "tick", "x", "y", "zone")
 
-    def __init__(self, tick: int, device: str, x: float, y: float, radius_m: float, zone: str) -> None:
+    def __init__(
+        self, tick: int, device: str, x: float, y: float, radius_m: float, zone: str, floor: str = ""
+    ) -> None:
         self.tick = tick
         self.device = device
         self.x = x
         self.y = y
         self.radius_m = radius_m
         self.zone = zone
+        self.floor = floor
 
 
 class Tracker:
@@ -57,10 +60,10 @@ class Tracker:
                 if len(self) >= self.max_tracks:
                     self.evict()
                 known = (tick, tick, self.start())
-            x, y, radius_m, zone = self.step(known[2], tick - known[0], heard)
+            place = self.step(known[2], tick - known[0], heard)
             fleeting = heard.random and (tick - known[1]) * self.window_s <= _BURST_S
             (self._fleeting if fleeting else self._lasting)[device] = (tick, known[1], known[2])
-            fixes.append(Fix(tick, device, x, y, radius_m, zone))
+            fixes.append(Fix(tick, device, *place))
         return fixes
 
     def states(self) -> "list[Any]":
@@ -76,8 +79,8 @@ class Tracker:
         """The state of a device that has not been heard yet."""
         raise NotImplementedError
 
-    def step(self, state: "Any", ticks: int, heard: "Heard") -> "tuple[float, float, float, str]":
-        """Moves `state` on by `ticks` windows (0 for a new one) and gives x, y, radius_m and zone."""
+    def step(self, state: "Any", ticks: int, heard: "Heard") -> "tuple[Any, ...]":
+        """Moves `state` on by `ticks` windows (0 for a new one) and gives a fix's fields from x on."""
         raise NotImplementedError
 
     def _forget_silent(self, table: "dict[str, tuple[int, int, Any]]", tick: int, limit_s: float) -> None:

@@ -1,7 +1,7 @@
 """Fixes, and the true positions that they are scored against."""
 
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple, Self
 
 from radiofix.core.tracker import Fix
 from radiofix.formats import cells
@@ -10,13 +10,12 @@ from radiofix.formats.readings import PLACE
 from radiofix.formats.table import Column, Problems, read_table
 from radiofix.formats.text import StrPath
 
+FLOOR = Column("floor", cells.text, "")
 _POSITION = (Column("time", cells.unix_time), Column("device", cells.device_name), *PLACE)
-_FIX = (*_POSITION, Column("radius_m", cells.number, 0.0), Column("zone", cells.text, ""))
+_FIX = (*_POSITION, Column("radius_m", cells.number, 0.0), Column("zone", cells.text, ""), FLOOR)
 
 
-class Position(NamedTuple):
-    """A row of a fixes file or, with no radius or zone, of a truth file."""
-
+class _PositionFields(NamedTuple):
     time: float
     device: str
     x: float
@@ -25,22 +24,50 @@ class Position(NamedTuple):
     zone: str = ""
 
 
+class Position(_PositionFields):
+    """A fix with its time, or a true place. `floor` is an attribute, so that it unpacks into six values."""
+
+    floor = ""
+
+    def __new__(
+        cls,
+        time: float,
+        device: str,
+        x: float,
+        y: float,
+        radius_m: float = 0.0,
+        zone: str = "",
+        floor: str = "",
+    ) -> Self:
+        position = super().__new__(cls, time, device, x, y, radius_m, zone)
+        if floor:
+            position.floor = floor
+        return position
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**{**self._asdict(), "floor": self.floor, **changes})
+
+
 def stamp(fix: Fix, window_s: float) -> Position:
     """The fix with the time of its window's end, rounded as it is stored."""
     time = tidy((fix.tick + 1) * window_s)
-    return Position(time, fix.device, tidy(fix.x), tidy(fix.y), tidy(fix.radius_m), fix.zone)
+    return Position(time, fix.device, tidy(fix.x), tidy(fix.y), tidy(fix.radius_m), fix.zone, fix.floor)
 
 
 def read_positions(path: StrPath, problems: Problems | None = None) -> Iterator[Position]:
     """Reads fixes or truth."""
     for _, values in read_table(path, _FIX, problems):
-        yield Position._make(values)
+        yield Position(*values)
 
 
 class FixesWriter:
-    def __init__(self, stream: IO[str], window_s: float) -> None:
-        self._table = TableWriter(stream, Position._fields)
+    """Writes the `floor` column only for a site that lists floors."""
+
+    def __init__(self, stream: IO[str], window_s: float, floors: bool = False) -> None:
+        self._floors = floors
+        self._table = TableWriter(stream, (*Position._fields, "floor") if floors else Position._fields)
         self._window_s = window_s
 
     def write(self, fix: Fix) -> None:
-        self._table.write(*stamp(fix, self._window_s))
+        position = stamp(fix, self._window_s)
+        self._table.write(*((*position, fix.floor) if self._floors else position))

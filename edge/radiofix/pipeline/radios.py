@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.site.geometry import Floor
 from radiofix.errors import InputError
 from radiofix.formats.model import Model, RadioFit
 from radiofix.formats.site import Site
@@ -16,19 +17,27 @@ log = logging.getLogger(__name__)
 _MOVED_M = 0.5
 
 
-def formula_model(site: Site, kind: str, fitted: Mapping[str, float] | None = None) -> LinkModel:
-    """The radio's own formula, with the site's settings, except for the `fitted` parameters."""
-    nodes = site.nodes_of(kind)
+def formula_model(
+    site: Site, kind: str, fitted: Mapping[str, float] | None = None, floor: Floor | None = None
+) -> LinkModel:
+    """The radio's own formula on one floor, with the site's settings, except for the `fitted` parameters."""
+    floor = floor or site.floor
+    nodes = site.nodes_seen_from(floor, kind)
     if not nodes:
         raise InputError(f"{site.path}: there is no {kind} node; add one under [[nodes]]")
-    return getattr(site, kind).link_model(site.floor, nodes, site.path.parent, **(fitted or {}))
+    return getattr(site, kind).link_model(floor, nodes, site.path.parent, **(fitted or {}))
 
 
-def link_model(site: Site, kind: str, model: Model | None = None) -> LinkModel:
-    """The best that is known of one radio: the surveyed model if there is one, or else the formula."""
+def link_models(site: Site, kind: str, model: Model | None = None) -> list[LinkModel]:
+    """One for each floor, from the lowest up. All have the same links."""
+    return [link_model(site, kind, model, floor) for floor in site.floors]
+
+
+def link_model(site: Site, kind: str, model: Model | None = None, floor: Floor | None = None) -> LinkModel:
+    """The best that is known of one radio on a floor: its surveyed model, or else the formula."""
     fit = model.radios.get(kind) if model else None
     if fit is None:
-        return formula_model(site, kind)
+        return formula_model(site, kind, floor=floor)
     from radiofix.core.radio.radio_map import SurveyedModel  # It needs numpy, which a sniffer does without.
 
     known = {tunable.name for tunable in formula_model(site, kind).tunables()}
@@ -38,7 +47,7 @@ def link_model(site: Site, kind: str, model: Model | None = None) -> LinkModel:
     fit = replace(
         fit, links=tuple(link for link in fit.links if {link.node, link.tx or link.node} <= surveyed)
     )
-    return SurveyedModel(formula_model(site, kind, fit.parameters), fit)
+    return SurveyedModel(formula_model(site, kind, fit.parameters, floor), fit)
 
 
 def check_model(site: Site, model: Model) -> None:

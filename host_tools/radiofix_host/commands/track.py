@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     window_s = site.tracking.window_s
     written = 0
     with open_output(args.output) as stream, progress("tracking") as show:
-        writer = FixesWriter(stream, window_s)
+        writer = FixesWriter(stream, window_s, site.lists_floors)
         for window in windows_of(inputs, window_s, problems):
             for fix in tracker.update(window):
                 writer.write(fix)

@@ -12,12 +12,13 @@ import tomli_w
 
 from radiofix.core.site.geometry import Node
 from radiofix.errors import InputError
+from radiofix.formats.layout import NodeEntry
 from radiofix.formats.limits import MAX_NODES
 from radiofix.formats.output import open_output, tidy
 from radiofix.formats.settings import read_toml
 from radiofix.formats.site import Site, parse_site
 
-_ABOVE_DEVICES_M = {"wifi": 1.5, "rfid": 1.0, "mmwave": 1.0}
+_ABOVE_DEVICES_M = {"wifi": 1.5, "ble": 1.5, "rfid": 1.0, "mmwave": 1.0}
 
 
 def new_nodes(site: Site, kind: str, wanted: int) -> list[Node]:
@@ -26,9 +27,10 @@ def new_nodes(site: Site, kind: str, wanted: int) -> list[Node]:
         raise InputError(f"{site.path}: {wanted} more nodes would pass the limit of {MAX_NODES}")
     own = site.nodes_of(kind)
     height = statistics.median_high([n.z for n in own] or [site.floor.device_height + _ABOVE_DEVICES_M[kind]])
-    like = {"elements": own[-1].elements} if own else {}
+    elements = own[-1].elements if own else NodeEntry.elements
     return [
-        Node(id, *site.floor.centre, height, kind, **like) for id in islice(_free_ids(site, kind), wanted)
+        Node(id, *site.floor.centre, height, kind, elements=elements)
+        for id in islice(_free_ids(site, kind), wanted)
     ]
 
 

@@ -1,4 +1,4 @@
-"""The level that each link should show for a device at a given place.
+"""The level that each link should show for a device at a given place on one floor.
 
 Trackers, searches, bounds, calibration and simulators know a radio only through this interface. In every
 method `x` and `y` are one-dimensional arrays of equal length, and the result has that length too.
@@ -95,5 +95,8 @@ class LinkModel:
         return []
 
     def wall_loss_db(self, node: "Node", x: "Array", y: "Array") -> "Array":
-        """The loss to walls, one way."""
-        return self.floor.walls_between(node.x, node.y, x, y) * self.floor.wall_loss_db
+        """The loss to walls, and to the slabs between the node's floor and this one, one way."""
+        floor = self.floor
+        return (
+            floor.walls_between(node.x, node.y, x, y) * floor.wall_loss_db + node.slabs * floor.slab_loss_db
+        )

@@ -1,4 +1,4 @@
-"""The floor, its zones and walls, and the nodes on it. Metres and degrees."""
+"""A floor, its zones and walls, and the nodes on it. Metres and degrees."""
 
 import math
 
@@ -14,7 +14,10 @@ def distance(x0: float, y0: float, x1: float, y1: float) -> float:
 
 
 class Node:
-    """A receiver. Azimuth is anticlockwise from +x, and downtilt is below the horizontal."""
+    """A receiver. Azimuth is anticlockwise from +x, and downtilt is below the horizontal.
+
+    `z` is the height above its own floor. `offset_db` is how much too loud it is known to read.
+    """
 
     def __init__(
         self,
@@ -26,6 +29,8 @@ class Node:
         azimuth: float = 0.0,
         downtilt: float = 0.0,
         elements: int = 16,
+        floor: str = "",
+        offset_db: float = 0.0,
     ) -> None:
         self.id = id
         self.x = x
@@ -35,11 +40,24 @@ class Node:
         self.azimuth = azimuth
         self.downtilt = downtilt
         self.elements = elements
+        self.floor = floor
+        self.offset_db = offset_db
+        # How many slabs lie between it and the floor that it is seen from.
+        self.slabs = 0
+
+    def seen_through(self, slabs: int, rise_m: float) -> "Node":
+        """This node as a link model of another floor needs it, whose elevation is `rise_m` below its own."""
+        node = Node(self.id, self.x, self.y, self.z + rise_m, self.kind, self.azimuth, self.downtilt)
+        node.elements, node.floor, node.offset_db = self.elements, self.floor, self.offset_db
+        node.slabs = slabs
+        return node
 
 
 class Zone:
-    def __init__(self, id: str, polygon: "Sequence[tuple[float, float]]") -> None:
+    def __init__(self, id: str, polygon: "Sequence[tuple[float, float]]", capacity: int = 0) -> None:
         self.id = id
+        # The most people that it should hold, or 0 for no limit.
+        self.capacity = capacity
         self.polygon = polygon
         xs, ys = [corner[0] for corner in polygon], [corner[1] for corner in polygon]
         self.bounds = (min(xs), min(ys), max(xs), max(ys))
@@ -58,7 +76,11 @@ class Zone:
 
 
 class Floor:
-    """Where devices can be. With no zones given, the whole floor is the zone `all`."""
+    """Where devices can be. With no zones given, the whole floor is one zone, named `id` or `all`.
+
+    `id` is empty on a site that lists no floors. `picture` is the plan's file, and `picture_bounds` the
+    x0, y0, x1, y1 of the whole picture, margins included.
+    """
 
     def __init__(
         self,
@@ -67,14 +89,24 @@ class Floor:
         zones: "Sequence[Zone]" = (),
         walls: "Sequence[Sequence[float]]" = (),
         wall_loss_db: float = 3.0,
+        id: str = "",
+        elevation: float = 0.0,
+        slab_loss_db: float = 15.0,
+        picture: str = "",
+        picture_bounds: "Sequence[float] | None" = None,
     ) -> None:
+        self.id = id
+        self.elevation = elevation
+        self.slab_loss_db = slab_loss_db
+        self.picture = picture
+        self.picture_bounds = tuple(picture_bounds or bounds)
         x0, y0, x1, y1 = bounds
         self.bounds = (x0, y0, x1, y1)
         self.width = x1 - x0
         self.depth = y1 - y0
         self.centre = ((x0 + x1) / 2, (y0 + y1) / 2)
         self.device_height = device_height
-        self.zones = list(zones) or [Zone("all", [(x0, y0), (x1, y0), (x1, y1), (x0, y1)])]
+        self.zones = list(zones) or [Zone(id or "all", [(x0, y0), (x1, y0), (x1, y1), (x0, y1)])]
         self.walls = walls
         self.wall_loss_db = wall_loss_db
 

@@ -1,0 +1,15 @@
+"""The site file's `[ble]` table."""
+
+from dataclasses import dataclass
+
+from radiofix.formats.sections.wifi import WifiSettings
+from radiofix.formats.settings import setting
+
+
+@dataclass(frozen=True)
+class BleSettings(WifiSettings):
+    """The channel, where no model has been calibrated. A beacon is some 20 dB softer than a phone's WiFi."""
+
+    p0_dbm: float = setting(-59.0, -120, 30)
+    exponent: float = setting(2.2, 0.8, 8)
+    sensitivity_dbm: float = setting(-97.0, -130, -20)
