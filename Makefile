@@ -4,7 +4,7 @@ BIN := .venv/bin
 PRODUCT := .venv/.product
 READY := .venv/.ready
 
-.PHONY: help demo test lint bench sitl install-check
+.PHONY: help demo test test-slow lint bench sitl install-check
 help: ## List these targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 16
 
@@ -26,7 +26,10 @@ demo: $(PRODUCT) ## Simulate, calibrate and track a building, then run it live
 	$(BIN)/radiofix demo $(ARGS)
 
 test: $(READY) ## Run the tests (ARGS="-k pcap" picks some)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow" $(ARGS)
+
+test-slow: $(READY) ## Run the long tests: whole recordings, many flights, a kernel in QEMU
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup -m slow $(ARGS)
 
 lint: $(READY) ## Run ruff on all code and mypy on the source
 	$(BIN)/ruff check .

@@ -14,7 +14,20 @@ from pathlib import Path
 
 from bench.measure import ROOT, Figure, Unavailable
 
-AREAS = ("tracking", "classic", "counting", "capture", "hub", "rfid", "planner", "seeker", "px4")
+AREAS = (
+    "tracking",
+    "ablation",
+    "learning",
+    "classic",
+    "counting",
+    "capture",
+    "inputs",
+    "hub",
+    "rfid",
+    "planner",
+    "seeker",
+    "px4",
+)
 PAGE = ROOT / "docs" / "figures.md"
 INTRODUCTION = """# Measured figures
 
@@ -31,17 +44,18 @@ def section(area: str) -> str:
     rows = "\n".join(_rows(module.figures()))
     return (
         f"<!-- {area} -->\n## {module.TITLE}\n\n{(module.__doc__ or '').strip()}\n\n"
-        f"| figure | measured | target | peer | command |\n|---|---|---|---|---|\n{rows}\n\n"
+        f"| figure | measured | peer | command |\n|---|---|---|---|\n{rows}\n\n"
         f"From `make bench ARGS={area}` on {machine}.\n\n"
     )
 
 
 def _rows(figures: Iterable[Figure]) -> Iterable[str]:
     for figure in figures:
-        target = figure.target + (" **(missed)**" if figure.met is not None and not figure.met else "")
-        cells = (figure.what, figure.measured, target, figure.peer, figure.command and f"`{figure.command}`")
+        cells = (figure.what, figure.measured, figure.peer, figure.command and f"`{figure.command}`")
         row = "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
-        print(row, flush=True)
+        # A target is for whoever runs the bench. The page says what is.
+        missed = "MISSED " if figure.met is not None and not figure.met else ""
+        print(row, f"{missed}target: {figure.target}" if figure.target else "", flush=True)
         yield row
 
 

@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _fixes_printer(stream: IO[str], site: Site, args: argparse.Namespace) -> Callable[[Window], None]:
-    from radiofix.pipeline.tracking import make_tracker
+    from radiofix.pipeline.trackers import make_tracker
 
     model = load_model(args.model)
     check_model(site, model)

@@ -99,7 +99,7 @@ def placed_windows(
     ids = {node.id for node in site.nodes_of("wifi")}
     place = None
     if not _is_one_zone(site):
-        from radiofix.pipeline.tracking import make_tracker
+        from radiofix.pipeline.trackers import make_tracker
 
         place = make_tracker(tracker, site, "wifi", model)
     for window in windows:

@@ -1,24 +1,12 @@
 """Windows to fixes for a whole site: one tracker for each kind of radio. Replay and the hub both use it."""
 
 from radiofix.core.capture.windows import Heard, Link, Window
-from radiofix.core.tracker import Fix, Tracker
+from radiofix.core.tracker import Fix
 from radiofix.errors import InputError
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
 from radiofix.pipeline.radios import check_model, link_model
-
-
-def make_tracker(name: str, site: Site, kind: str, model: Model) -> Tracker:
-    if name != "bayes":
-        from radiofix.pipeline.classic_tracking import make_classic_tracker
-
-        return make_classic_tracker(name, site, kind, model)
-    from radiofix.core.bayes import BayesTracker
-
-    settings = site.tracking
-    return BayesTracker(
-        link_model(site, kind, model), settings.window_s, settings.forget_s, settings.max_devices
-    )
+from radiofix.pipeline.trackers import make_tracker
 
 
 class SiteTracker:

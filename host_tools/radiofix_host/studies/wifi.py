@@ -14,7 +14,7 @@ from radiofix.formats.sections.tracking import TrackingSettings
 from radiofix.formats.site import Site
 from radiofix.formats.table import Problems
 from radiofix.pipeline.replay import windows_of
-from radiofix.pipeline.tracking import make_tracker
+from radiofix.pipeline.trackers import make_tracker
 from radiofix_host.simulation.building import Air, Building, Crowd, Device, walking
 from radiofix_host.studies.wifi_floor import study_site
 
