@@ -13,6 +13,8 @@ class SnifferSettings:
     dwell_s: float = setting(1.0, 0.1, 3600)
     # An adapter that hears no frame of any kind for this long is reset; 0 for never.
     deaf_s: float = setting(120.0, 0, 86400)
+    # "stations" also hears what joined devices send to their access point.
+    frames: str = setting("probes", choices=("probes", "stations"))
 
     def __post_init__(self) -> None:
         if not self.channels:
