@@ -6,15 +6,18 @@ Core code keeps to what both have: at most two dimensions, floats, slices, `np.d
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, TypeAlias
+    from typing import Any, TypeAlias, TypeVar
 
-    # An array of either library.
-    Array: TypeAlias = Any
-    np: Any
-    FLOAT: Any
-    SMALL_FLOAT: Any
-    largest: Any
-    total: Any
+    import numpy as np
+    from numpy.typing import NDArray
+
+    # ulab has no type stubs, and the core keeps to the part of numpy that it mirrors.
+    Array: TypeAlias = NDArray[Any]
+    # One number or an array of them, where a function gives back what it is given.
+    Numbers = TypeVar("Numbers", float, Array)
+    FLOAT = np.float64
+    SMALL_FLOAT = np.float32
+    largest, total = np.maximum.reduce, np.add.reduce
 else:
     Array = object
     try:

@@ -34,7 +34,7 @@ _RINGS = (1.0, 0.4, 2.5)
 _BLOCK = 200000
 
 
-def _pick(condition: "Array", if_so: "Array", if_not: "Array") -> "Array":
+def _pick(condition: "Array", if_so: "Array | float", if_not: "Array") -> "Array":
     """np.where, which crashes ulab's WebAssembly build."""
     share = condition * 1.0
     return share * if_so - (share - 1) * if_not
@@ -83,13 +83,13 @@ class Search:
         shape = (len(model.links), len(self._x))
         self._weight, self._weighted, self._if_heard, self._if_silent = (np.zeros(shape) for _ in range(4))
         for row, link in enumerate(model.links):
-            mean = model.mean_dbm(link, self._x, self._y)
+            expected = model.mean_dbm(link, self._x, self._y)
             slope_x, slope_y = model.gradient(link, self._x, self._y)
             # The device is anywhere in the cell, so a steep level is that much less sure.
             variance = ((slope_x * cell_x) ** 2 + (slope_y * cell_y) ** 2) / 12 + model.sigma_db**2
             self._weight[row, :] = variance**-1
-            self._weighted[row, :] = mean / variance
-            self._if_heard[row, :] = mean * mean / variance + np.log(variance)
+            self._weighted[row, :] = expected / variance
+            self._if_heard[row, :] = expected * expected / variance + np.log(variance)
             if not unknown_power:
                 margin = model.margin_db(link, self._x, self._y)
                 self._if_silent[row, :] = self._silence_cost(margin / np.sqrt(variance))

@@ -9,6 +9,7 @@ from radiofix.core.radio.patch_antenna import PEAK_GAIN_DBI, PRINTED_BEAMWIDTH_D
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Mapping, Sequence
+    from typing import Any
 
     from radiofix.core.arrays import Array
     from radiofix.core.capture.windows import Link
@@ -109,11 +110,11 @@ class Backscatter(LinkModel):
     def _both_ways(
         self,
         what: str,
-        compute: "Callable[[Node, Array, Array], Array]",
+        compute: "Callable[[Node, Array, Array], Any]",
         link: "Link",
         x: "Array",
         y: "Array",
-    ) -> "tuple[Array, Array]":
+    ) -> "tuple[Any, Any]":
         """`compute` for the powering antenna and for the receiving one."""
         receiver, sender = link[0], link[1] or link[0]
         known = self._known_at(x, y) if self._bistatic else {}
