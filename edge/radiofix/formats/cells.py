@@ -7,10 +7,11 @@ misread the whole file.
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import datetime
 
+from radiofix.errors import Ambiguous as Ambiguous
+from radiofix.formats.dates import Calendar
 from radiofix.formats.output import FORMULA_STARTS
 
 MAX_NAME_LENGTH = 128
@@ -30,12 +31,7 @@ _GROUPED = re.compile(r"-?[1-9]\d{0,2}([,.'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\
 _MAYBE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL_MARK = re.compile(r"-?\d+([.,])\d+")
 _INVISIBLE = "\0\u200b\u200e\u200f\ufeff"
-_DAY_AND_MONTH = re.compile(r"\d{1,2}[/.\-]\d{1,2}[/.\-]\d{2,4}\b")
 _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False, "": False}
-
-
-class Ambiguous(Exception):
-    """The cell can be read in more than one way. The message says how to settle it."""
 
 
 def number(cell: str) -> float:
@@ -82,14 +78,20 @@ def flag(cell: str) -> bool:
     return number(cell) == 1
 
 
-def unix_time(cell: str) -> float:
-    """Seconds, from Unix seconds, milli-, micro- or nanoseconds, or ISO 8601 with a zone."""
+def time_parser(zone: str = "", date_order: str = "") -> Callable[[str], float]:
+    """`unix_time` for one column of one file, whose local times are in the IANA `zone`."""
+    calendar = Calendar(zone, date_order)
+    return lambda cell: unix_time(cell, calendar)
+
+
+def unix_time(cell: str, calendar: Calendar | None = None) -> float:
+    """Seconds, from Unix seconds, milli-, micro- or nanoseconds, or a date and a time of day."""
     if "+" in cell and _ROUNDED.fullmatch(cell.strip()):
         raise Ambiguous("was rounded by a spreadsheet; format the column as a number and save it again")
     try:
         value = float(cell)
     except ValueError:
-        value = _spelled_time(cell)
+        value = _spelled_time(cell, calendar or Calendar())
     if 0 <= value < LATEST_TIME:
         return value
     for unit in (1e3, 1e6, 1e9):
@@ -98,23 +100,11 @@ def unix_time(cell: str) -> float:
     raise ValueError("is not a Unix time")
 
 
-def _spelled_time(cell: str) -> float:
+def _spelled_time(cell: str, calendar: Calendar) -> float:
     if ":" not in cell:
         with suppress(ValueError):
             return _spelled_number(cell)
-    spelled = text(cell)
-    advice = "write it as 2026-03-01T14:30:00Z, or as Unix seconds"
-    if _DAY_AND_MONTH.match(spelled):
-        raise Ambiguous(f"could have the day or the month first; {advice}")
-    if not spelled.endswith("Z"):
-        spelled = re.sub(r"\s*(UTC|GMT|z)$", "Z", spelled)
-    try:
-        moment = datetime.fromisoformat(spelled.replace("/", "-"))
-    except ValueError:
-        raise ValueError(f"is not a time; {advice}") from None
-    if moment.tzinfo is None:
-        raise Ambiguous(f"has no time zone; {advice}")
-    return moment.timestamp()
+    return calendar.unix_time(" ".join(text(cell).lstrip("'").split()))
 
 
 def text(cell: str) -> str:
@@ -148,6 +138,11 @@ def device_name(cell: str) -> str:
     if _ROUNDED.fullmatch(value):
         raise Ambiguous("was rounded by a spreadsheet; format the column as text and export it again")
     return value
+
+
+def is_self_assigned(device: str) -> bool:
+    """Whether a name from `device_name` is an address with the locally administered bit."""
+    return len(device) == 17 and device[1] in "2367abef" and device[2::3] == ":::::"
 
 
 def node_key(id: str) -> str:

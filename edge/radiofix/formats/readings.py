@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, Self
 
 from radiofix.errors import InputError
 from radiofix.formats import cells
@@ -21,7 +21,7 @@ COLUMNS = (
     Column("node", cells.name),
     Column("device", lru_cache(8192)(cells.device_name)),
     Column("rssi", lru_cache(1024)(cells.number)),
-    Column("random", lru_cache(16)(cells.flag), False),
+    Column("random", lru_cache(16)(cells.flag), None),
     Column("frequency_mhz", lru_cache(256)(cells.number), 0.0),
     Column("tx", cells.name, ""),
     Column("sector", lru_cache(512)(cells.whole_number), -1),
@@ -44,6 +44,21 @@ class Reading(NamedTuple):
         return (self.node, "" if self.tx == self.node else self.tx, self.sector)
 
 
+class SurveyRow(tuple[Reading, float, float]):
+    """A reading and its device's x and y. `floor` is an attribute, so that it unpacks into three values."""
+
+    floor = ""
+
+    def __new__(cls, reading: Reading, x: float, y: float, floor: str = "") -> Self:
+        row = super().__new__(cls, (reading, x, y))
+        if floor:
+            row.floor = floor
+        return row
+
+    def __getnewargs__(self) -> tuple[Reading, float, float]:
+        return self[0], self[1], self[2]
+
+
 def possible_level(rssi: float) -> bool:
     return WEAKEST_DBM <= rssi <= STRONGEST_DBM
 
@@ -55,17 +70,21 @@ def parse_readings(
     rows = parse_table(stream, name, _columns(node_ids), problems)
     build = tuple.__new__  # Reading(...) would cost a fifth of the time.
     for _, values in with_possible_levels(rows, 3, name, problems):
+        if values[4] is None:
+            values[4] = cells.is_self_assigned(values[2])
         yield build(Reading, values)
 
 
 def read_survey(
     path: StrPath, problems: Problems, places_optional: bool = False, node_ids: Iterable[str] = ()
-) -> Iterator[tuple[Reading, float, float]]:
+) -> Iterator[SurveyRow]:
     """Each reading, with where the device was. An optional place that is absent is NaN."""
     place = [column._replace(default=math.nan) if places_optional else column for column in PLACE]
-    rows = read_table(path, [*_columns(node_ids), *place], problems)
+    rows = read_table(path, [*_columns(node_ids), *place, Column("floor", cells.text, "")], problems)
     for _, values in with_possible_levels(rows, 3, display_name(path), problems):
-        yield Reading._make(values[:-2]), values[-2], values[-1]
+        if values[4] is None:
+            values[4] = cells.is_self_assigned(values[2])
+        yield SurveyRow(Reading._make(values[:-3]), *values[-3:])
 
 
 def _columns(node_ids: Iterable[str]) -> list[Column]:

@@ -89,7 +89,7 @@ def parse_table(
                 if required or (place < len(cells) and cells[place].strip()):
                     values[slot] = parse(cells[place])
             mixed_marks = (quoted or separator != ",") and "," in line and "." in line
-            if mixed_marks and (doubtful := _thousands_or_decimals(cells, values, fields)):
+            if mixed_marks and (doubtful := _thousands_or_decimals(cells, values, fields, header.names)):
                 slot, place = doubtful[0]
                 raise Ambiguous("could be a decimal or thousands; use one decimal mark, and no other")
             if len(cells) > width and "".join(cells[width:]).strip():
@@ -175,13 +175,13 @@ def _numbered_lines(stream: IO[str], name: str, problems: Problems | None) -> It
 
 
 def _thousands_or_decimals(
-    cells: list[str], values: list[Any], fields: list[_Field]
+    cells: list[str], values: list[Any], fields: list[_Field], names: list[str]
 ) -> list[tuple[int, int]]:
     # Spreadsheets often keep a time as text, so its mark says nothing of the others'.
     numbers = [
         (slot, place)
-        for slot, place, parse, _ in fields
-        if place < len(cells) and type(values[slot]) is float and parse is not unix_time
+        for slot, place, _, _ in fields
+        if place < len(cells) and type(values[slot]) is float and names[place] != "time"
     ]
     others = [cells[place] for _, place in numbers]
     return [(slot, place) for slot, place in numbers if maybe_thousands(cells[place], others)]

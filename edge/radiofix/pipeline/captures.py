@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 def site_capture_readings(
     stream: io.BufferedIOBase, name: str, node: str, site: Site, secrets: StrPath | None, problems: Problems
 ) -> Iterator[Reading]:
-    """The probe requests in a capture, under the site's pseudonyms."""
-    return capture_readings(stream, name, node, make_pseudonyms(find_secrets(site.path, secrets)), problems)
+    """The frames that the site listens for, under its pseudonyms."""
+    pseudonyms = make_pseudonyms(find_secrets(site.path, secrets))
+    stations = site.sniffer.frames == "stations"
+    return capture_readings(stream, name, node, pseudonyms, problems, stations=stations)
 
 
 def capture_readings(
@@ -33,14 +35,16 @@ def capture_readings(
     pseudonyms: Pseudonyms,
     problems: Problems,
     all_frames: bool = False,
+    stations: bool = False,
 ) -> Iterator[Reading]:
     """A reading for each probe request and each frame of an enrolled device, or for `all_frames`."""
-    parser = FrameParser(all_frames, pseudonyms.enrolled)
+    parser = FrameParser(all_frames, pseudonyms.enrolled, stations)
     identify, build = pseudonyms.identify, tuple.__new__  # Reading(...) would cost a fifth of the time.
     for time, (address, level, frequency_mhz) in capture_frames(stream, name, parser, problems):
         if not pseudonyms.valid_from <= time < pseudonyms.valid_until:
             pseudonyms.set_time(int(time))
         device, random = identify(address)
+        random = random and address not in parser.joined
         yield build(Reading, (time, node, device, level, random, frequency_mhz, "", -1))
 
 

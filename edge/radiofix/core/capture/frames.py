@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 BARE, PRISM, RADIOTAP, PPI = 105, 119, 127, 192
 PROBE_REQUEST = 0x40  # The frame's first byte.
 WEAKEST_DBM, STRONGEST_DBM = -127, -1
+MAX_REMEMBERED = 4096  # Of access points, and of joined devices. Past that they are learnt anew.
 
+_BEACON, _TO_DS = 0x80, 1
 _CONTROL, _DATA, _EXTENSION = 4, 8, 12
 # Trigger, TACK, beamforming poll, NDP announcement, block ack request, block ack, PS-Poll, RTS, CF-End+Ack.
 _CONTROL_WITH_TRANSMITTER = (2, 3, 4, 5, 8, 9, 10, 11, 15)
@@ -53,11 +55,21 @@ def transmitter(data: bytes, start: int = 0) -> "bytes | None":
 
 
 class FrameParser:
-    """Takes probe requests (or `all_frames`), and any frame from `also_from`. It counts what it refuses."""
+    """Takes probe requests (or `all_frames`), and any frame from `also_from`. It counts what it refuses.
 
-    def __init__(self, all_frames: bool = False, also_from: "Iterable[bytes]" = ()) -> None:
+    With `stations` it also takes the data frames that a joined device sends to its access point, and leaves
+    out whatever an access point sends. The first 16 bytes of a frame are enough.
+    """
+
+    def __init__(
+        self, all_frames: bool = False, also_from: "Iterable[bytes]" = (), stations: bool = False
+    ) -> None:
         self._all_frames = all_frames
         self._also_from = set(also_from)
+        self._stations = stations
+        self._access_points: "set[bytes]" = set()
+        # Who has lately sent data to an access point. Such an address lasts, even if it is self-assigned.
+        self.joined: "set[bytes]" = set()
         self.malformed = 0
         self.bad_fcs = 0
         self.no_level = 0
@@ -88,19 +100,43 @@ class FrameParser:
         elif size < 10 or data[start] == PROBE_REQUEST or data[start] & 3:
             self.malformed += 1
             return None
-        elif size >= 16 and (self._all_frames or self._also_from):
+        elif size >= 16 and (self._all_frames or self._also_from or self._stations):
             address = transmitter(data, start)
-            if not (self._all_frames or address in self._also_from):
+            if not (self._all_frames or address in self._also_from or self._shows_a_role(data, start)):
                 address = None
         if address is None:
             self.unwanted += 1
         elif has_fcs and crc32(_unpadded(data[start:]) if flags & PADDED else data[start:]) != _CRC_RESIDUE:
             self.bad_fcs += 1
+        elif self._stations and not self._is_station(address, data, start):
+            self.unwanted += 1
         elif WEAKEST_DBM <= level <= STRONGEST_DBM:
             return address, level, frequency_mhz
         else:
             self.impossible_level += 1
         return None
+
+    def _shows_a_role(self, data: bytes, start: int) -> bool:
+        return self._stations and (data[start] == _BEACON or _is_to_access_point(data, start))
+
+    def _is_station(self, address: bytes, data: bytes, start: int) -> bool:
+        """Learns from a sound frame. An access point may probe, and a repeater is joined to another."""
+        if data[start] == _BEACON:
+            _remember(self._access_points, address)
+        elif _is_to_access_point(data, start):
+            _remember(self._access_points, bytes(data[start + 4 : start + 10]))
+            _remember(self.joined, address)
+        return address not in self._access_points or address in self._also_from
+
+
+def _is_to_access_point(data: bytes, start: int) -> bool:
+    return data[start] & 12 == _DATA and data[start + 1] & 3 == _TO_DS
+
+
+def _remember(addresses: "set[bytes]", address: bytes) -> None:
+    if len(addresses) >= MAX_REMEMBERED and address not in addresses:
+        addresses.clear()
+    addresses.add(address)
 
 
 def _unpadded(frame: bytes) -> bytes:
