@@ -47,30 +47,40 @@ def parse_address(text: str) -> tuple[str, int]:
 
 @dataclass(frozen=True)
 class RfidSettings:
+    # The carrier; a reader that does not hop takes its nearest channel.
     frequency_mhz: float = setting(865.7, 840, 960)
-    # At the antenna's port. With the default antenna, the default is legal in Europe and North America.
+    # At each antenna's port. The default is legal with the default antenna.
     power_mw: float = setting(400.0, 1, 10000)
+    # Another power for single antennas, by id.
     antenna_power_mw: dict[str, float] = field(default_factory=dict, metadata={"low": 1, "high": 10000})
+    # Whether antennas also hear tags that another antenna powers.
     bistatic: bool = False
     # The tag's power transfer efficiency times its squared differential reflection coefficient.
     backscatter: float = setting(0.006, 1e-6, 1)
+    # The least power that wakes a tag.
     tag_sensitivity_dbm: float = setting(-20.0, -60, 10)
+    # The weakest reply that the reader hears.
     reader_sensitivity_dbm: float = setting(-80.0, -130, -20)
+    # The scatter of one reading about the model.
     sigma_db: float = setting(4.0, 0.001, 30)
-    # The default is for tags of one kind, mounted alike.
+    # How much tags differ; the default suits one kind, mounted alike.
     device_spread_db: float = setting(2.0, 0, 30)
+    # An antenna's gain along its axis.
     antenna_gain_dbi: float = setting(8.886, -40, 25)
+    # The beam's full width at half power.
     beamwidth_deg: float = setting(60.0, 20, 175)
+    # How much weaker an antenna is behind than in front.
     front_to_back_db: float = setting(20.0, 0, 60)
-    # Of one way.
+    # The path loss exponent of one way; 2 is free space.
     exponent: float = setting(2.0, 0.4, 4)
 
-    # Each reader's address, by the name that its antennas' ids start with.
+    # Each reader's address, by the name that starts its antennas' ids.
     readers: dict[str, str] = field(default_factory=dict, metadata={"most": 255})
-    # In Gen2 session 0 a tag answers every round; in the others it rests after a read.
+    # The Gen2 session. Only in 0 does a tag answer every round.
     session: int = setting(0, 0, 3)
-    # Only tags whose EPC starts with one of these, in hexadecimal, are kept. None means all.
+    # Keep only tags whose hexadecimal EPC starts with one of these.
     epc_prefixes: tuple[str, ...] = setting((), most=124)
+    # How often a reader must show that it is alive.
     keepalive_s: float = setting(5.0, 0.1, 600)
     # An antenna that reads nothing for this long is flagged.
     silent_s: float = setting(60.0, 0.5, 86400)
