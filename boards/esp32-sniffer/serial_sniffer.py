@@ -5,7 +5,8 @@ import os
 from binascii import hexlify, unhexlify
 
 from radiofix.core.capture import pseudonyms
-from radiofix.core.capture.frames import FrameParser, channel_frequency_mhz, scheduled_channel
+from radiofix.core.capture.channels import channel_frequency_mhz, scheduled_channel
+from radiofix.core.capture.frames import FrameParser
 from radiofix.core.capture.framing import Deframer, frame
 from radiofix.core.capture.windows import Windower, plain_link
 from radiofix.core.sender import MemoryBacklog, Sender

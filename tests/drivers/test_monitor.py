@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from radiofix.core.capture.frames import channel_frequency_mhz, scheduled_channel
+from radiofix.core.capture.channels import channel_frequency_mhz, scheduled_channel
 from radiofix.core.capture.radio_headers import BAD_FCS
 from radiofix.formats.secrets import Secrets, save_secrets
 from tests.sniffer_support import BADGE, KEY, PHONE, RANDOMISED, SITE, dot11, header, probe, radiotap, rows

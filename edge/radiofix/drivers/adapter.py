@@ -10,7 +10,7 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
-from radiofix.core.capture.frames import channel_frequency_mhz
+from radiofix.core.capture.channels import channel_frequency_mhz
 from radiofix.errors import RadiofixError
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,8 @@ import sys
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from radiofix.core.capture.frames import FrameParser, channel_frequency_mhz
+from radiofix.core.capture.channels import channel_frequency_mhz
+from radiofix.core.capture.frames import FrameParser
 from radiofix.drivers.adapter import NEEDS_RIGHTS, Adapter, AdapterTrouble
 from radiofix.drivers.link_types import header_reader
 from radiofix.drivers.packet_socket import PacketSocket

@@ -5,7 +5,8 @@ import struct
 import sys
 from typing import TYPE_CHECKING, Any
 
-from radiofix.core.capture.frames import BARE, PPI, PRISM, RADIOTAP, channel_frequency_mhz
+from radiofix.core.capture.channels import channel_frequency_mhz
+from radiofix.core.capture.frames import BARE, PPI, PRISM, RADIOTAP
 
 # On import scapy warns of routes and ciphers, which listening does not need.
 logging.getLogger("scapy").setLevel(logging.ERROR)

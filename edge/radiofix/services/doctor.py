@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from radiofix.core.capture.frames import channel_frequency_mhz
+from radiofix.core.capture.channels import channel_frequency_mhz
 from radiofix.drivers.adapter import NEEDS_RIGHTS, Adapter, AdapterTrouble
 from radiofix.errors import RadiofixError
 from radiofix.formats.secrets import Secrets

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Protocol
 
-from radiofix.core.capture.frames import FrameParser, scheduled_channel
+from radiofix.core.capture.channels import scheduled_channel
+from radiofix.core.capture.frames import FrameParser
 from radiofix.drivers.monitor import MonitorRadio
 from radiofix.formats.sections.sniffer import SnifferSettings
 
