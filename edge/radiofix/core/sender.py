@@ -100,6 +100,8 @@ class Sender:
         self.synced = False
         # Why the hub turned the last message down, if it did.
         self.refused = ""
+        # How many windows the hub has dropped, as expired or as in the future.
+        self.untimely = 0
         self.replied_ms: "int | None" = None
         self._boot = boot
         self._window_ms = window_ms
@@ -198,6 +200,7 @@ class Sender:
         if reply.refused:
             return
         self.replied_ms = uptime_ms
+        self.untimely += reply.untimely
         self._in_flight = {number: sent for number, sent in self._in_flight.items() if number > reply.number}
         if key:
             self._backlog.remove_through(key)

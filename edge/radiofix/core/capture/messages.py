@@ -66,6 +66,8 @@ class Reply:
         self.time_ms = _whole(fields.get("time_ms"), _MAX_TIME_MS, "time_ms")
         self.held_ms = _whole(fields.get("held_ms", 0), _MAX_TIME_MS, "held_ms")
         self.refused = str(fields.get("refused", ""))[:MAX_STATUS_LENGTH]
+        # Windows of the message that the hub dropped, as expired or as in the future.
+        self.untimely = _whole(fields.get("untimely", 0), MAX_RECORDS, "untimely")
 
 
 def compact(value: "Any") -> str:
@@ -82,11 +84,13 @@ def decode_message(payload: bytes) -> Message:
     return Message(_fields(payload))
 
 
-def encode_reply(message: Message, time_ms: int, held_ms: int, refused: str = "") -> bytes:
+def encode_reply(message: Message, time_ms: int, held_ms: int, refused: str = "", untimely: int = 0) -> bytes:
     fields = {"v": VERSION, "boot": message.boot, "number": message.number}
     fields.update({"time_ms": time_ms, "held_ms": held_ms})
     if refused:
         fields["refused"] = refused
+    if untimely:
+        fields["untimely"] = untimely
     return compact(fields).encode()
 
 
