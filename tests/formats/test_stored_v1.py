@@ -60,11 +60,11 @@ def test_tables():
 )
 def test_a_newer_version_is_refused(tmp_path, name, load):
     text = (SAMPLES / name).read_text("utf-8")
-    text = text.replace("version = 1", "novel = 1\nversion = 2").replace(
-        '"version": 1', '"novel": 1, "version": 2'
+    text = text.replace("version = 1", "novel = 1\nversion = 99").replace(
+        '"version": 1', '"novel": 1, "version": 99'
     )
     (tmp_path / name).write_text(text, "utf-8")
-    with pytest.raises(InputError, match=r"version is 2, .* upgrade radiofix"):
+    with pytest.raises(InputError, match=r"version is 99, .* upgrade radiofix"):
         load(tmp_path / name)
 
 

@@ -87,5 +87,7 @@ def surveyed(formula):
         hearing_dbm=-90.0,
         hearing_edge_db=4.0,
         reach_m=10.0,
+        spot_floors=(),
+        floor_db=0.0,
     )
     return SurveyedModel(formula, fit)

@@ -60,7 +60,8 @@ def test_the_map_predicts_new_places_about_as_well_as_it_claims():
     ]
     error_db = np.sqrt(np.mean(np.square(misses)))
     assert error_db < 0.6 * 5
-    assert 0.7 * fitted.shadowing_db < error_db < 1.1 * fitted.shadowing_db
+    # The claim is for places a block away from any spot, and these lie between spots: it must not be less.
+    assert 0.6 * fitted.shadowing_db < error_db < fitted.shadowing_db
     assert "with the radio map" in result.lines[1]
 
 

@@ -12,7 +12,7 @@ from radiofix.formats.settings import check_version, load_settings, setting
 from radiofix.formats.text import StrPath, read_text
 
 FORMAT = "radiofix-model"
-VERSION = 1
+VERSION = 2
 MAX_CHARACTERS = 64_000_000
 MAX_SPOTS = 1500
 
@@ -37,7 +37,7 @@ class RadioFit:
     """One kind of radio, as a survey found it. Levels are in dB and lengths in metres."""
 
     parameters: dict[str, float]
-    # Where each node stood, so that a moved one is noticed.
+    # Where each node stood, with its floor's elevation added, so that a moved one is noticed.
     positions: dict[str, tuple[float, float, float]]
     links: tuple[LinkFit, ...] = setting(most=MAX_LINKS)
     spots: tuple[tuple[float, float], ...] = setting(most=MAX_SPOTS)
@@ -57,8 +57,13 @@ class RadioFit:
     # The expected level at which a link is heard half of the time, and how gradual that edge is.
     hearing_dbm: float = setting(low=-300, high=0)
     hearing_edge_db: float = setting(low=0.01, high=100)
+    # Each spot's floor, where the site lists floors, and the spread of a link's offset on one floor.
+    spot_floors: tuple[str, ...] = setting((), most=MAX_SPOTS)
+    floor_db: float = setting(0.0, 0, 100)
 
     def __post_init__(self) -> None:
+        if len(self.spot_floors) not in (0, len(self.spots)):
+            raise ValueError("spot_floors do not match the spots")
         for link in self.links:
             if {len(link.level_weights), len(link.hearing_weights)} - {0, len(self.spots)}:
                 raise ValueError(f"the weights of node {link.node!r} do not match the spots")

@@ -27,7 +27,7 @@ _BLOCK_ELEMENTS = 50000
 
 def distances(first: "Sequence[Array]", second: "Sequence[Array]") -> "Array":
     """Between two sets of points, each given as one array per coordinate: a row for each of the first."""
-    squares = 0.0
+    squares: "Array | float" = 0.0
     for rows, columns in zip(first, second):
         step = rows.reshape((len(rows), 1)) - columns
         squares = step * step + squares
@@ -68,7 +68,10 @@ class SurveyedModel(LinkModel):
         self.min_measurements = formula.min_measurements
         self._fit = fit
         self._link_fits = {(each.node, each.tx, each.sector): each for each in fit.links}
-        self._spots = (np.array([spot[0] for spot in fit.spots]), np.array([spot[1] for spot in fit.spots]))
+        floors = fit.spot_floors or [formula.floor.id] * len(fit.spots)
+        # The spots on this floor, by their places in the fit.
+        self._own = [index for index, floor in enumerate(floors) if floor == formula.floor.id]
+        self._spots = [np.array([fit.spots[index][axis] for index in self._own]) for axis in (0, 1)]
 
     def mean_dbm(self, link: "Link", x: "Array", y: "Array") -> "Array":
         return self._tabulate([link], x, y)[0][0]
@@ -103,24 +106,30 @@ class SurveyedModel(LinkModel):
     ) -> "tuple[list[Array], list[Array], Array]":
         fit = self._fit
         own_fits = [self._link_fits.get(link) for link in links]
-        nothing = [0.0] * len(fit.spots)
-        weights = [(own and own.level_weights) or nothing for own in own_fits]
-        weights += [(own and own.hearing_weights) or nothing for own in own_fits]
-        maps, nearest_m = self._near_maps(np.array(weights), x, y)
+        weights = [self._on_this_floor(own.level_weights if own else ()) for own in own_fits]
+        weights += [self._on_this_floor(own.hearing_weights if own else ()) for own in own_fits]
+        maps, nearest_m = self._near_maps(weights, x, y)
         levels, margins = [], []
         for index, (link, own) in enumerate(zip(links, own_fits)):
             level = self.formula.mean_dbm(link, x, y)
             if own:
                 level = level + (level - fit.pivot_dbm) * own.slope + own.offset_db + maps[index]
-                level = level + self._wedge_map(self.nodes[link[0]], own.level_weights, x, y)
+                level = level + self._wedge_map(self.nodes[link[0]], weights[index], x, y)
+                level = level + sum(weights[index]) * fit.floor_db**2
             levels.append(level)
             margins.append(level - fit.hearing_dbm + maps[len(links) + index])
         beyond = np.maximum(nearest_m * (1 / fit.reach_m) - 1.0, 0.0)
         return levels, margins, np.exp(beyond * beyond * -2.0) * (1 - _UNSURVEYED_WEIGHT) + _UNSURVEYED_WEIGHT
 
-    def _near_maps(self, weights: "Array", x: "Array", y: "Array") -> "tuple[Array, Array]":
+    def _on_this_floor(self, weights: "Sequence[float]") -> "list[float]":
+        return [weights[index] for index in self._own] if weights else [0.0] * len(self._own)
+
+    def _near_maps(self, rows: "list[list[float]]", x: "Array", y: "Array") -> "tuple[Array, Array]":
         """Each row of weights as a map of what holds near a spot; and the distance to the nearest spot."""
-        maps, nearest_m = np.zeros((weights.shape[0], len(x))), np.zeros(len(x))
+        maps, nearest_m = np.zeros((len(rows), len(x))), np.zeros(len(x))
+        if not self._own:
+            return maps, nearest_m
+        weights = np.array(rows)
         for start, stop in _blocks(len(x), weights.shape[1]):
             distance_m = distances(self._spots, (x[start:stop], y[start:stop]))
             maps[:, start:stop] = np.dot(weights, covariance(distance_m, self._fit.near_db, self._fit.near_m))
@@ -129,13 +138,14 @@ class SurveyedModel(LinkModel):
 
     def _wedge_map(self, node: "Node", weights: "Sequence[float]", x: "Array", y: "Array") -> "Array":
         level = np.zeros(len(x))
-        used = [(weight, spot[0], spot[1]) for weight, spot in zip(weights, self._fit.spots) if weight]
+        spots = self._fit.spots
+        used = [(weight, spots[at][0], spots[at][1]) for weight, at in zip(weights, self._own) if weight]
         if not used:
             return level
         table = np.array(used)
-        spots, row = seen_from(node, table[:, 1], table[:, 2]), table[:, 0].copy().reshape((1, len(used)))
+        seen, row = seen_from(node, table[:, 1], table[:, 2]), table[:, 0].copy().reshape((1, len(used)))
         for start, stop in _blocks(len(x), len(used)):
-            apart = distances(spots, seen_from(node, x[start:stop], y[start:stop]))
+            apart = distances(seen, seen_from(node, x[start:stop], y[start:stop]))
             level[start:stop] = np.dot(row, covariance(apart, self._fit.wedge_db, self._fit.wedge_rad))[0]
         return level
 

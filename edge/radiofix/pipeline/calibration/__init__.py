@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from radiofix.core.site.geometry import Floor
 from radiofix.errors import InputError
 from radiofix.formats.model import Model, RadioFit
 from radiofix.formats.readings import Reading
@@ -16,7 +16,10 @@ from radiofix.pipeline.calibration.checks import held_out_errors_m, misplaced_no
 from radiofix.pipeline.calibration.formula import fit_formula
 from radiofix.pipeline.calibration.radio import fit_radio
 from radiofix.pipeline.calibration.spots import SpotGatherer, Spots
-from radiofix.pipeline.radios import formula_model
+from radiofix.pipeline.radios import formula_model, formula_models, tunables
+
+# A reading, and the x and y where its device was. Its floor's id is a fourth value, or the attribute `floor`.
+SurveyRow = tuple[Reading, float, float] | tuple[Reading, float, float, str]
 
 MIN_SPOTS = 3
 # A spot may lie this share of the floor's longer side outside it.
@@ -31,10 +34,8 @@ class Calibration:
     warnings: list[str] = field(default_factory=list)
 
 
-def calibrate(
-    site: Site, rows: Iterable[tuple[Reading, float, float]], problems: Problems | None = None
-) -> Calibration:
-    """Fits every radio that the rows cover. A row is a reading, and the x and y where its device was."""
+def calibrate(site: Site, rows: Iterable[SurveyRow], problems: Problems | None = None) -> Calibration:
+    """Fits every radio that the rows cover."""
     problems = Problems() if problems is None else problems
     gatherers = _gather(site, rows, problems)
     result = Calibration(Model(site.name))
@@ -50,28 +51,57 @@ def calibrate(
     return result
 
 
-def _gather(
-    site: Site, rows: Iterable[tuple[Reading, float, float]], problems: Problems
-) -> dict[str, SpotGatherer]:
+def _gather(site: Site, rows: Iterable[SurveyRow], problems: Problems) -> dict[str, SpotGatherer]:
     gatherers = {kind: SpotGatherer(formula_model(site, kind).links) for kind in site.kinds}
     gatherer_of = {link: gatherer for gatherer in gatherers.values() for link in gatherer.links}
-    slack_m = max(site.floor.width, site.floor.depth) * _OUTSIDE_SHARE
-    for reading, x, y in rows:
-        link = reading.link
+    storeys = _Storeys(site)
+    offsets_db = {node.id: node.offset_db for node in site.nodes}
+    disabled = {node.id for node in site.disabled_nodes}
+    for row in rows:
+        reading, x, y = row[:3]
+        storey = storeys.number(row[3] if len(row) == 4 else getattr(row, "floor", ""))
+        link, floor = reading.link, site.floors[storey]
         if link not in gatherer_of:
-            problems.note("readings from unknown nodes skipped", repr(reading.node))
-        elif math.dist((x, y), site.floor.clamp(x, y)) > slack_m:
+            if reading.node not in disabled:
+                problems.note("readings from unknown nodes skipped", repr(reading.node))
+        elif math.dist((x, y), floor.clamp(x, y)) > max(floor.width, floor.depth) * _OUTSIDE_SHARE:
             problems.note("readings far outside the site's bounds skipped", f"x = {x:g}, y = {y:g}")
         else:
-            gatherer_of[link].add(link, reading.rssi, x, y)
+            gatherer_of[link].add(link, reading.rssi - offsets_db[link[0]], x, y, storey)
     return gatherers
 
 
+class _Storeys:
+    """Numbers the floors that a survey names. Spots of two floors must never pass for one floor's."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._numbers = {"": 0} if not site.upper_floors else {}
+
+    def number(self, id: str) -> int:
+        if id not in self._numbers:
+            self._numbers[id] = self._first_met(id)
+        return self._numbers[id]
+
+    def _first_met(self, id: str) -> int:
+        site = self._site
+        if not id:
+            raise InputError(f"{site.path} has several floors, so each row of the survey needs its `floor`")
+        if site.lists_floors:
+            return site.floors.index(site.floor_named(id))
+        if other := next((known for known in self._numbers if known), ""):
+            raise InputError(
+                f"the survey has floors {other!r} and {id!r}, and {site.path} has one; "
+                "list them under [[floors]], and give each node its floor"
+            )
+        return 0
+
+
 def _calibrate_radio(site: Site, kind: str, spots: Spots, result: Calibration) -> RadioFit:
-    parameters = fit_formula(lambda values: formula_model(site, kind, values), spots)
-    formula = formula_model(site, kind, parameters)
-    fitted = fit_radio(formula, parameters, spots)
-    errors_m = held_out_errors_m(formula, fitted, spots)
+    parameters = fit_formula(lambda values: formula_models(site, kind, values), tunables(site, kind), spots)
+    formulas = formula_models(site, kind, parameters)
+    fitted = fit_radio(formulas, parameters, spots)
+    errors_m = held_out_errors_m(formulas, fitted, spots)
     settings = ", ".join(f"{name} {value:.3g}" for name, value in parameters.items())
     with_map = (
         f"{fitted.map_error_db:.1f} dB with the radio map" if fitted.has_map else "a radio map adds nothing"
@@ -83,14 +113,20 @@ def _calibrate_radio(site: Site, kind: str, spots: Spots, result: Calibration) -
         f"nine in ten within {np.quantile(errors_m, 0.9):.1f} m",
     ]
     heard = {link[0] for link, counts in zip(spots.links, spots.count, strict=True) if counts.any()}
-    for node in formula.nodes:
+    for node in formulas[0].nodes:
         if node not in heard:
             result.warnings.append(f"node {node!r} heard nothing in the survey, so it stays uncalibrated")
-    open_site = replace(site, floor=Floor(site.floor.bounds, site.floor.device_height))
-    for node, x, y in misplaced_nodes(formula_model(open_site, kind, parameters), formula, spots):
-        stated = site.node(node)
-        result.warnings.append(
-            f"node {node!r} looks misplaced: the site file has it at {stated.x:.1f}, {stated.y:.1f}, "
-            f"but its levels fit {x:.1f}, {y:.1f} far better"
-        )
+    for storey, floor in enumerate(site.floors):
+        own = spots.subset(spots.storey == storey)
+        if not len(own.x):
+            result.warnings.append(f"floor {floor.id!r} has no {kind} spots, so it has no radio map")
+        open_floor = copy(floor)
+        open_floor.wall_loss_db = 0.0
+        unwalled = formula_model(site, kind, parameters, open_floor)
+        for node, x, y in misplaced_nodes(unwalled, formulas[storey], own):
+            stated = site.node(node)
+            result.warnings.append(
+                f"node {node!r} looks misplaced: the site file has it at {stated.x:.1f}, {stated.y:.1f}, "
+                f"but its levels fit {x:.1f}, {y:.1f} far better"
+            )
     return fitted.fit

@@ -1,7 +1,7 @@
 """A survey's own quality: how well it locates held-out spots, and which nodes look misplaced."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,12 +21,13 @@ _BETTER_ELSEWHERE = 0.55
 _WORSE_THAN_OTHERS = 1.8
 
 
-def held_out_errors_m(formula: LinkModel, fitted: FittedRadio, spots: Spots) -> Floats:
-    """The distance from spots to their fixes, each from maps made without it."""
-    folds = np.random.default_rng(0).permutation(len(spots.x)) % _FOLDS
+def held_out_errors_m(formulas: Sequence[LinkModel], fitted: FittedRadio, spots: Spots) -> Floats:
+    """The distance from spots to their fixes, each from maps made without its block."""
+    blocks = spots.blocks()
+    folds = np.random.default_rng(0).permutation(blocks.max() + 1)[blocks] % _FOLDS
     errors = []
     for fold in np.unique(folds):
-        rest = fit_radio(formula, fitted.fit.parameters, spots.subset(folds != fold), fitted.scales)
+        rest = fit_radio(formulas, fitted.fit.parameters, spots.subset(folds != fold), fitted.scales)
         devices = {
             str(spot): Heard(
                 {
@@ -35,9 +36,9 @@ def held_out_errors_m(formula: LinkModel, fitted: FittedRadio, spots: Spots) -> 
                     if spots.count[row, spot]
                 }
             )
-            for spot in np.flatnonzero(folds == fold)[:_SPOTS_PER_FOLD]
+            for spot in np.random.default_rng(0).permutation(np.flatnonzero(folds == fold))[:_SPOTS_PER_FOLD]
         }
-        for fix in BayesTracker(SurveyedModel(formula, rest.fit)).update(Window(0, devices)):
+        for fix in BayesTracker(SurveyedModel(formulas[0], rest.fit)).update(Window(0, devices)):
             errors.append(math.hypot(fix.x - spots.x[int(fix.device)], fix.y - spots.y[int(fix.device)]))
     return np.array(errors)
 
@@ -50,7 +51,11 @@ def misplaced_nodes(
     for row, link in enumerate(spots.links):
         at = np.flatnonzero(spots.count[row])
         at = at[:: len(at) // 200 + 1]
-        if len(at) >= _SPOTS_TO_JUDGE_A_NODE and link == plain_link(link[0]):
+        if (
+            len(at) >= _SPOTS_TO_JUDGE_A_NODE
+            and link == plain_link(link[0])
+            and not walled.nodes[link[0]].slabs
+        ):
             x, y, levels = spots.x[at], spots.y[at], spots.level_dbm[row, at]
             # The node's own place gets the benefit of the doubt: with the site's walls, or without.
             expected = np.array([model.mean_dbm(link, x, y) for model in (open_floor, walled)])

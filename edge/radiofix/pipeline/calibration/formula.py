@@ -1,10 +1,10 @@
 """Fits the parameters of a radio's formula to a survey."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from radiofix.core.radio.link_model import LinkModel
+from radiofix.core.radio.link_model import LinkModel, Tunable
 from radiofix.pipeline.calibration.spots import Floats, Spots
 
 # How far one receiver's gain is expected to be from the others'.
@@ -12,16 +12,21 @@ LINK_OFFSET_DB = 5.0
 _NOISE_DB = 4.0
 _ITERATIONS = 30
 
-Builder = Callable[[Mapping[str, float]], LinkModel]
+# From fitted parameters to a link model for each floor.
+Builder = Callable[[Mapping[str, float]], Sequence[LinkModel]]
 
 
-def formula_levels(model: LinkModel, spots: Spots) -> Floats:
-    return np.array([model.mean_dbm(link, spots.x, spots.y) for link in spots.links])
+def formula_levels(models: Sequence[LinkModel], spots: Spots) -> Floats:
+    levels = np.zeros(spots.count.shape)
+    for storey in np.unique(spots.storey):
+        on = spots.storey == storey
+        x, y = spots.x[on], spots.y[on]
+        levels[:, on] = [models[storey].mean_dbm(link, x, y) for link in spots.links]
+    return levels
 
 
-def fit_formula(build: Builder, spots: Spots) -> dict[str, float]:
+def fit_formula(build: Builder, tunables: Sequence[Tunable], spots: Spots) -> dict[str, float]:
     """The most probable tunables, by Levenberg-Marquardt, with an offset per link and heavy-tailed noise."""
-    tunables = build({}).tunables()
     if not tunables:
         return {}
     names = [tunable.name for tunable in tunables]
@@ -29,8 +34,8 @@ def fit_formula(build: Builder, spots: Spots) -> dict[str, float]:
     heard = spots.count > 0
 
     def residuals(values: Floats) -> Floats:
-        model = build(dict(zip(names, map(float, values), strict=True)))
-        misfit = (spots.level_dbm - formula_levels(model, spots)) * heard
+        models = build(dict(zip(names, map(float, values), strict=True)))
+        misfit = (spots.level_dbm - formula_levels(models, spots)) * heard
         offsets = misfit.sum(axis=1) / (heard.sum(axis=1) + (_NOISE_DB / LINK_OFFSET_DB) ** 2)
         z = (misfit - offsets[:, None])[heard] / _NOISE_DB
         # The squares of these sum to the pseudo-Huber loss, 8 (√(1 + z² / 4) − 1).

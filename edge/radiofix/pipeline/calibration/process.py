@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from radiofix.core.radio.radio_map import covariance
 from radiofix.pipeline.calibration.formula import LINK_OFFSET_DB
@@ -21,6 +22,8 @@ class Scales(NamedTuple):
     # What no neighbouring spot predicts.
     nugget_db: float
     slope: float
+    # How far a link's level on one floor is from the formula's as a whole: slabs differ from place to place.
+    floor_db: float = 0.0
 
 
 class LinkData(NamedTuple):
@@ -33,33 +36,39 @@ class LinkData(NamedTuple):
     formula_db: Floats
     # The variance of each spot's mean, from its few readings.
     noise_db2: Floats
+    blocks: NDArray[np.int_]
 
 
 class LinkSolution(NamedTuple):
     offset_db: float
     slope: float
     weights: Floats
-    # Each spot's error when it is predicted from the others.
+    # Each spot's error when it is predicted from the other blocks.
     held_out_db: Floats
 
 
 def map_covariance(distances_m: Floats, distances_rad: Floats, scales: Scales) -> Floats:
     near = covariance(distances_m, scales.near_db, scales.near_m)
-    return near + covariance(distances_rad, scales.wedge_db, scales.wedge_rad)
+    wedge = covariance(distances_rad, scales.wedge_db, scales.wedge_rad)
+    return near + (wedge + scales.floor_db**2) * np.isfinite(distances_m)
 
 
 def solve_link(data: LinkData, scales: Scales) -> LinkSolution:
     inverse = np.linalg.inv(_gram(data, scales))
     weights = inverse @ data.misfit_db
     slope = float(scales.slope**2 * data.formula_db @ weights)
-    # Leaving spot i out gives the error [K⁻¹ r]ᵢ / [K⁻¹]ᵢᵢ.
-    return LinkSolution(LINK_OFFSET_DB**2 * weights.sum(), slope, weights, weights / np.diag(inverse))
+    held_out_db = np.zeros(len(weights))
+    for block in np.unique(data.blocks):
+        # Leaving block B out gives the errors ([K⁻¹]_BB)⁻¹ [K⁻¹ r]_B.
+        at = np.flatnonzero(data.blocks == block)
+        held_out_db[at] = np.linalg.solve(inverse[at[:, None], at], weights[at])
+    return LinkSolution(LINK_OFFSET_DB**2 * weights.sum(), slope, weights, held_out_db)
 
 
-def learn_scales(links: Iterable[LinkData], spacing_m: float) -> Scales:
+def learn_scales(links: Iterable[LinkData], spacing_m: float, floors: int) -> Scales:
     """The scales of greatest marginal likelihood under a weak prior, by a pattern search."""
     sample = [_sampled(data) for data in links]
-    start = np.log([2.5, 2.5, max(spacing_m, 1.0) * 1.5, 0.8, 2.0, 0.1])
+    start = np.log([2.5, 2.5, max(spacing_m, 1.0) * 1.5, 0.8, 2.0, 0.1] + [4.0] * (floors > 1))
 
     def cost(logs: Floats) -> float:
         total = float((logs - start) @ (logs - start)) / 2

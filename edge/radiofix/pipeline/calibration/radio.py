@@ -1,6 +1,7 @@
 """One radio's fit: each link's corrections to the formula, its maps, and the noise that is left."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ _LEAST_NOISE_DB = 0.7
 # Readings at one spot share their fade, so that more than a few add little.
 _MOST_USEFUL_READINGS = 10
 _SAMPLE_LINKS = 30
+# Where no spot was read twice, most of the error must count as lasting, which no repetition averages out.
+_UNMEASURED_FADING_DB = 2.5
 
 
 class FittedRadio(NamedTuple):
@@ -30,13 +33,13 @@ class FittedRadio(NamedTuple):
 
 
 def fit_radio(
-    formula: LinkModel, parameters: dict[str, float], spots: Spots, scales: Scales | None = None
+    formulas: Sequence[LinkModel], parameters: dict[str, float], spots: Spots, scales: Scales | None = None
 ) -> FittedRadio:
-    """`formula` already has `parameters`. Given `scales` are used in place of learning them."""
-    heard = spots.count > 0
-    formula_dbm = formula_levels(formula, spots)
+    """Each floor's formula already has `parameters`. Given `scales` are used in place of learning them."""
+    formula, heard, blocks = formulas[0], spots.count > 0, spots.blocks()
+    formula_dbm = formula_levels(formulas, spots)
     pivot_dbm = round(float(formula_dbm[heard].mean()), 2)
-    fading_db = max(formula.fading_db if spots.fading_db is None else spots.fading_db, _LEAST_NOISE_DB)
+    fading_db = max(_UNMEASURED_FADING_DB if spots.fading_db is None else spots.fading_db, _LEAST_NOISE_DB)
     noise_db2 = fading_db**2 / spots.count.clip(1, _MOST_USEFUL_READINGS)
     # The map takes its shape from the mean power, and its height from the mean in decibels.
     fade_db = spots.decibel_mean_dbm - spots.level_dbm
@@ -49,12 +52,17 @@ def fit_radio(
         at = heard[row]
         polar = seen_from(formula.nodes[spots.links[row][0]], spots.x[at], spots.y[at])
         apart = (distances_m[np.ix_(at, at)], distances(polar, polar))
-        return LinkData(*apart, misfit_db[row, at], formula_dbm[row, at] - pivot_dbm, noise_db2[row, at])
+        from_pivot_db = formula_dbm[row, at] - pivot_dbm
+        return LinkData(*apart, misfit_db[row, at], from_pivot_db, noise_db2[row, at], blocks[at])
 
     rows = np.flatnonzero(heard.any(axis=1)).tolist()
-    scales = scales or learn_scales(map(link_data, rows[:: math.ceil(len(rows) / _SAMPLE_LINKS)]), spacing_m)
+    sample = map(link_data, rows[:: math.ceil(len(rows) / _SAMPLE_LINKS)])
+    scales = scales or learn_scales(sample, spacing_m, len(formulas))
     plain_scales = scales._replace(
-        near_db=0.0, wedge_db=0.0, nugget_db=math.hypot(*scales[:2], scales.nugget_db)
+        near_db=0.0,
+        wedge_db=0.0,
+        floor_db=0.0,
+        nugget_db=math.hypot(*scales[:2], scales.floor_db, scales.nugget_db),
     )
     mapped, plain = {}, {}
     for row in rows:
@@ -97,7 +105,9 @@ def fit_radio(
     )
     fit = RadioFit(
         parameters=parameters,
-        positions={node.id: (node.x, node.y, node.z) for node in formula.nodes.values()},
+        positions={
+            node.id: (node.x, node.y, node.z + formula.floor.elevation) for node in formula.nodes.values()
+        },
         links=links,
         spots=tuple((round(float(x), 3), round(float(y), 3)) for x, y in zip(spots.x, spots.y, strict=True)),
         pivot_dbm=pivot_dbm,
@@ -108,18 +118,21 @@ def fit_radio(
         wedge_rad=scales.wedge_rad,
         walking_likeness=round(min(max(smooth_db2 / shadowing_db2, 0.3), 0.9), 3),
         # A two-piece normal with spreads σ (1 ± s) has a skewness of about −1.6 s.
-        skew=round(min(max(-skewness / 1.6, 0.0), 0.4), 3),
+        skew=round(min(max(-float(skewness) / 1.6, 0.0), 0.4), 3),
         shadowing_db=round(math.sqrt(shadowing_db2), 3),
         fading_db=round(fading_db, 3),
         hearing_dbm=round(hearing_dbm, 2),
         hearing_edge_db=hearing_edge_db,
+        spot_floors=tuple(formulas[storey].floor.id for storey in spots.storey) if formula.floor.id else (),
+        floor_db=scales.floor_db,
     )
     return FittedRadio(fit, scales, formula_error_db, map_error_db, has_map)
 
 
 def _spacing_m(distances_m: Floats) -> float:
     """The usual distance to a spot's third-nearest neighbour, which pairs of spots and rows do not shrink."""
-    return max(float(np.median(np.sort(distances_m, axis=1)[:, min(3, len(distances_m) - 1)])), 0.25)
+    nearest = np.sort(distances_m, axis=1)[:, :4]
+    return max(float(np.median(nearest.max(axis=1, initial=0.0, where=np.isfinite(nearest)))), 0.25)
 
 
 def _rms(values: Floats) -> float:

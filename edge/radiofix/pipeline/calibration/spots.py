@@ -17,6 +17,9 @@ Floats = NDArray[np.float64]
 _FINEST_M = 0.25
 # A reading this far above its spot's median, or twice as far below, is a glitch and counts as no further.
 _WILDEST_DB = 12.0
+# Spots are held out in squares of this side, or smaller ones in a small room.
+BLOCK_M = 3.0
+_LEAST_BLOCKS_A_SIDE = 6
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Spots:
     links: Sequence[Link]
     x: Floats
     y: Floats
+    # The floor's number, from 0 for the lowest.
+    storey: NDArray[np.int_]
     # The mean in milliwatts, which fades disturb least; and the mean in decibels, which a tracker will see.
     level_dbm: Floats
     decibel_mean_dbm: Floats
@@ -37,12 +42,19 @@ class Spots:
     def subset(self, keep: NDArray[np.bool_]) -> "Spots":
         tables = (table[:, keep] for table in (self.level_dbm, self.decibel_mean_dbm, self.count))
         level, decibel_mean, count = tables
-        return replace(
-            self, x=self.x[keep], y=self.y[keep], level_dbm=level, decibel_mean_dbm=decibel_mean, count=count
-        )
+        places = replace(self, x=self.x[keep], y=self.y[keep], storey=self.storey[keep])
+        return replace(places, level_dbm=level, decibel_mean_dbm=decibel_mean, count=count)
 
     def distances_m(self) -> Floats:
-        return np.hypot(self.x[:, None] - self.x, self.y[:, None] - self.y)
+        """Infinite between floors, whose maps have nothing in common."""
+        along = np.hypot(self.x[:, None] - self.x, self.y[:, None] - self.y)
+        return np.where(self.storey[:, None] == self.storey, along, np.inf)
+
+    def blocks(self) -> NDArray[np.int_]:
+        """Each spot's block, by number. Close neighbours err together, so they are held out together."""
+        side_m = min(BLOCK_M, max(np.ptp(self.x), np.ptp(self.y), _FINEST_M) / _LEAST_BLOCKS_A_SIDE)
+        corners = np.c_[self.storey, (self.x - self.x.min()) // side_m, (self.y - self.y.min()) // side_m]
+        return np.unique(corners, axis=0, return_inverse=True)[1].ravel()
 
 
 @dataclass
@@ -58,13 +70,13 @@ class SpotGatherer:
     def __init__(self, links: Sequence[Link]) -> None:
         self.links = links
         self._size_m = _FINEST_M
-        self._bins: dict[tuple[int, int], _Bin] = {}
+        self._bins: dict[tuple[int, int, int], _Bin] = {}
 
     def __len__(self) -> int:
         return len(self._bins)
 
-    def add(self, link: Link, rssi: float, x: float, y: float) -> None:
-        spot = self._bin_at(x, y)
+    def add(self, link: Link, rssi: float, x: float, y: float, storey: int = 0) -> None:
+        spot = self._bin_at(x, y, storey)
         spot.readings += 1
         spot.sum_x += x
         spot.sum_y += y
@@ -93,10 +105,11 @@ class SpotGatherer:
                     freedom += times.sum() - 1
         x, y = np.array([(spot.sum_x / spot.readings, spot.sum_y / spot.readings) for spot in bins]).T
         fading_db = math.sqrt(squares / freedom) if freedom >= 10 else None
-        return Spots(self.links, x, y, level, mean, count, fading_db, cubes / max(freedom, 1))
+        storey = np.array([key[0] for key in sorted(self._bins)])
+        return Spots(self.links, x, y, storey, level, mean, count, fading_db, cubes / max(freedom, 1))
 
-    def _bin_at(self, x: float, y: float) -> _Bin:
-        key = (math.floor(x / self._size_m), math.floor(y / self._size_m))
+    def _bin_at(self, x: float, y: float, storey: int) -> _Bin:
+        key = (storey, math.floor(x / self._size_m), math.floor(y / self._size_m))
         if key not in self._bins:
             self._bins[key] = _Bin()
         return self._bins[key]
@@ -104,8 +117,8 @@ class SpotGatherer:
     def _coarsen(self) -> None:
         finer, self._bins = self._bins, {}
         self._size_m *= 1.3
-        for part in finer.values():
-            whole = self._bin_at(part.sum_x / part.readings, part.sum_y / part.readings)
+        for (storey, _, _), part in finer.items():
+            whole = self._bin_at(part.sum_x / part.readings, part.sum_y / part.readings, storey)
             whole.readings += part.readings
             whole.sum_x += part.sum_x
             whole.sum_y += part.sum_y
