@@ -18,7 +18,7 @@ from dataclasses import replace
 from radiofix import options
 from radiofix.formats.model import Model, load_model, save_model
 from radiofix.formats.output import refuse_overwrite
-from radiofix.formats.readings import Reading, read_survey
+from radiofix.formats.readings import SurveyRow, read_survey
 from radiofix.formats.site import Site, load_site
 from radiofix.formats.table import Problems
 from radiofix.pipeline.inputs import Inputs
@@ -63,11 +63,12 @@ def _with_survey(site: Site, model: Model, inputs: Inputs, problems: Problems) -
     return replace(model, radios=model.radios | result.model.radios)
 
 
-def _survey_rows(site: Site, inputs: Inputs, problems: Problems) -> Iterator[tuple[Reading, float, float]]:
+def _survey_rows(site: Site, inputs: Inputs, problems: Problems) -> Iterator[SurveyRow]:
     places, node_ids = site.rfid.reference_places(), [node.id for node in site.nodes]
     for source in inputs.sources:
-        for reading, x, y in read_survey(source.path, problems, bool(places), node_ids):
+        for row in read_survey(source.path, problems, bool(places), node_ids):
+            reading, x, y = row
             if not math.isnan(x + y):
-                yield reading, x, y
+                yield row
             elif reading.device in places:
-                yield reading, *places[reading.device]
+                yield SurveyRow(reading, *places[reading.device], row.floor)
