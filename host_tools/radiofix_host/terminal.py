@@ -1,5 +1,7 @@
 """Tables and progress bars. Users' text is never read as markup."""
 
+import logging
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -9,7 +11,13 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+log = logging.getLogger(__name__)
+
+# Takes how much of a job is done.
+Show = Callable[[float], None]
+
 _PIPED_WIDTH = 160
+_BAR_EVERY_S, _LINE_EVERY_S = 0.05, 5.0
 
 
 def print_table(
@@ -29,16 +37,42 @@ def print_table(
 
 
 @contextmanager
-def progress(label: str, total: float | None = 1.0) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes how much of `total` is done. The bar shows only on a terminal."""
+def progress(label: str, total: float | None = 1.0) -> Iterator[Show]:
+    """Yields a function that takes how much of `total` is done. It is cheap enough for an inner loop.
+
+    A terminal gets a bar. A log or a pipe gets a line now and then, and nothing from a short job.
+    """
     console = Console(stderr=True)
     if not console.is_terminal:
-        # Older releases of rich end even a disabled bar with an empty line.
-        yield lambda done: None
+        yield _Lines(label, total).show
         return
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     with Progress(
         *columns, TimeRemainingColumn(), console=console, transient=True, redirect_stdout=False
     ) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda done: bar.update(task, completed=done)
+        task, due = bar.add_task(label, total=total), 0.0
+
+        def show(done: float) -> None:
+            nonlocal due
+            if (now := time.monotonic()) >= due:
+                due = now + _BAR_EVERY_S
+                bar.update(task, completed=done)
+
+        yield show
+
+
+def stage(show: Show, start: float, end: float) -> Show:
+    """For one step of a job: its own 0 to 1 moves the whole from `start` to `end`."""
+    return lambda share: show(start + share * (end - start))
+
+
+class _Lines:
+    def __init__(self, label: str, total: float | None) -> None:
+        self._label, self._total = label, total
+        # Work is timed by the processor, so that a short job stays silent on a busy machine too.
+        self._due = time.process_time() + _LINE_EVERY_S
+
+    def show(self, done: float) -> None:
+        if self._total and time.process_time() >= self._due:
+            self._due = time.process_time() + _LINE_EVERY_S
+            log.info("%s: %.0f%%", self._label, 100 * min(done / self._total, 1))

@@ -1,5 +1,6 @@
 """What a planner wants to know of one radio on a site: overall, by zone, and with a node down."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -79,7 +80,7 @@ def node_table(nodes: Iterable[Node]) -> Table:
 
 def effort(model: LinkModel, spots: int = 0) -> float:
     """About how many evaluations of a bare link one place costs."""
-    return len(model.links) * (1 + len(model.floor.walls) / 10 + spots / 3)
+    return len(model.links) * (1 + math.sqrt(len(model.floor.walls)) / 7 + spots / 3)
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,12 @@ import math
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
 
-    from radiofix.core.arrays import Array
+    from radiofix.core.arrays import Numbers
+
+# With fewer walls than this, testing each is as fast as an index.
+_MANY_WALLS = 4
 
 
 def distance(x0: float, y0: float, x1: float, y1: float) -> float:
@@ -62,7 +66,7 @@ class Zone:
         xs, ys = [corner[0] for corner in polygon], [corner[1] for corner in polygon]
         self.bounds = (min(xs), min(ys), max(xs), max(ys))
 
-    def contains(self, x: "Array", y: "Array") -> "Array":
+    def contains(self, x: "Numbers", y: "Numbers") -> "Any":
         """Whether a point, or each of an array of points, is inside. A shared edge belongs to one side."""
         crossings = x * 0
         x0, y0 = self.polygon[-1]
@@ -109,6 +113,7 @@ class Floor:
         self.zones = list(zones) or [Zone(id or "all", [(x0, y0), (x1, y0), (x1, y1), (x0, y1)])]
         self.walls = walls
         self.wall_loss_db = wall_loss_db
+        self._wall_index: "Any" = None
 
     def clamp(self, x: float, y: float) -> "tuple[float, float]":
         """The nearest point on the floor."""
@@ -127,8 +132,15 @@ class Floor:
                 return zone.id
         return ""
 
-    def walls_between(self, from_x: float, from_y: float, x: "Array", y: "Array") -> "Array":
+    def walls_between(self, from_x: float, from_y: float, x: "Numbers", y: "Numbers") -> "Numbers":
         """How many walls the line to a point, or to each of an array of points, crosses."""
+        # Only numpy's arrays can be searched. Single numbers and ulab's arrays meet every wall in turn.
+        if len(self.walls) >= _MANY_WALLS and hasattr(x, "searchsorted") and not isinstance(x, float):
+            if self._wall_index is None:
+                from radiofix.core.site.shadows import WallIndex  # A sniffer does without numpy.
+
+                self._wall_index = WallIndex(self.walls)
+            return self._wall_index.count(from_x, from_y, x, y)
         count = x * 0.0
         dx, dy = x - from_x, y - from_y
         for wall in self.walls:
