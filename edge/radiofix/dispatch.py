@@ -1,6 +1,7 @@
 """Runs one command from a table, importing only that command's module.
 
 A command's module has `add_arguments(parser)` and `run(args) -> int`. Its docstring is its help text.
+Its `output` argument, and any of type `options.OutputPath`, is kept from replacing a file that it reads.
 """
 
 import argparse
@@ -14,12 +15,15 @@ from typing import NamedTuple
 
 from radiofix import __version__
 from radiofix.errors import RadiofixError
+from radiofix.formats.overwriting import guarding_inputs, same_file
+from radiofix.options import OutputPath
 
 EXTRA_OF_LIBRARY = {
     "aiohttp": "hub",
     "amqtt": "hub",
     "llrpkit": "host",
     "matplotlib": "host",
+    "openpyxl": "host",
     "packaging": "host",
     "paho": "wifi",
     "prometheus_client": "hub",
@@ -110,7 +114,24 @@ def _run(name: str, command: Command, argv: list[str]) -> int:
         allow_abbrev=False,
     )
     module.add_arguments(parser)
-    return int(module.run(parser.parse_intermixed_args(argv)))
+    args = parser.parse_intermixed_args(argv)
+    with guarding_inputs(*_outputs_and_inputs(args)):
+        return int(module.run(args))
+
+
+def _outputs_and_inputs(args: argparse.Namespace) -> tuple[list[str], list[str]]:
+    """The files that the command writes, and those that its other arguments name, read or not."""
+    outputs: list[str] = []
+    inputs: list[str] = []
+    for key, value in vars(args).items():
+        for text in value if isinstance(value, list) else [value]:
+            if isinstance(text, str):
+                (outputs if key == "output" or isinstance(text, OutputPath) else inputs).append(text)
+    if isinstance(site := getattr(args, "site", None), str):
+        inputs.append(os.path.join(os.path.dirname(site), "secrets.toml"))
+    if updated := getattr(args, getattr(args, "updates", ""), None):
+        outputs = [path for path in outputs if not same_file(path, updated)]
+    return outputs, inputs
 
 
 def _fail(program: str, message: str, status: int) -> int:

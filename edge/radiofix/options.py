@@ -7,6 +7,10 @@ from collections.abc import Callable
 TRACKERS = ("bayes", "imm", "kalman", "raw")
 
 
+class OutputPath(str):
+    """The argparse type of a file that a command writes. It may not be a file that the command reads."""
+
+
 def number(low: float, high: float) -> Callable[[str], float]:
     """An argparse type for a number in a closed range."""
 
@@ -42,7 +46,8 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         "inputs",
         metavar="INPUT",
         nargs="+",
-        help="a readings file, a capture (NODE=PATH where the site has several nodes), a folder, or -",
+        help="a table, a capture, a database, a folder, or -; NODE=PATH says which node made it, "
+        "and NODE=PATH@NAME which node a name within it stands for",
     )
     parser.add_argument("--secrets", metavar="FILE", help="the site's secrets, for pseudonyms of captures")
 
@@ -69,3 +74,5 @@ def add_tracker(parser: argparse.ArgumentParser) -> None:
 
 def add_output(parser: argparse.ArgumentParser, metavar: str) -> None:
     parser.add_argument("-o", "--output", metavar=metavar, help="default: standard output")
+    if metavar == "MODEL":
+        parser.set_defaults(updates="model")  # The one input that is brought up to date in place.

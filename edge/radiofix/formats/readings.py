@@ -63,6 +63,17 @@ def possible_level(rssi: float) -> bool:
     return WEAKEST_DBM <= rssi <= STRONGEST_DBM
 
 
+def usable_readings(readings: Iterable[Reading], problems: Problems) -> Iterator[Reading]:
+    """A caller's own readings, less those that the file readers would skip."""
+    for reading in readings:
+        if not 0 <= reading.time < cells.LATEST_TIME:
+            problems.note("readings with no usable time skipped", f"{reading.time!r} from {reading.node!r}")
+        elif not possible_level(reading.rssi):
+            problems.note("impossible levels skipped", f"time {reading.time:.3f}: {reading.rssi:g} dBm")
+        else:
+            yield reading
+
+
 def parse_readings(
     stream: IO[str], name: str, problems: Problems, node_ids: Iterable[str] = ()
 ) -> Iterator[Reading]:

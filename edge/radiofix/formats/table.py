@@ -2,10 +2,10 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeVar
 
 from radiofix.errors import InputError
 from radiofix.formats.cells import LATEST_TIME, Ambiguous, maybe_thousands, unix_time
@@ -23,6 +23,7 @@ _NEARLY_AS_STRONG_DBM = -25
 
 # A column's place among the values, its place in a row, its parser, and whether it must be filled.
 _Field = tuple[int, int, Callable[[str], Any], bool]
+_Item = TypeVar("_Item")
 
 
 class Column(NamedTuple):
@@ -50,6 +51,19 @@ class Problems:
             f"{count:,} {cause}" + (f" (first: {self._first[cause]})" if self._first[cause] else "")
             for cause, count in self.counts.items()
         )
+
+    def nothing_usable(self, what: str = "reading") -> InputError:
+        """The error for a command that has read all its input and has nothing to work with."""
+        return InputError(f"no {what} could be used: {self.summary() or 'the input holds none'}")
+
+    def at_least_one(self, items: Iterable[_Item], what: str = "reading") -> Iterator[_Item]:
+        """The items, or `nothing_usable` if there turn out to be none."""
+        rest = iter(items)
+        for first in rest:
+            yield first
+            yield from rest
+            return
+        raise self.nothing_usable(what)
 
     def warn(self) -> None:
         if self.counts:

@@ -71,7 +71,8 @@ class Inputs:
                 )
                 for each in self.sources
             ]
-            yield from streams[0] if len(streams) == 1 else heapq.merge(*streams, key=ordering.BY_TIME)
+            merged = streams[0] if len(streams) == 1 else heapq.merge(*streams, key=ordering.BY_TIME)
+            yield from self._problems.at_least_one(merged)
 
     def _read(self, source: Source, scratch: Callable[[], IO[bytes]]) -> Iterator[Reading]:
         name = display_name(source.path)
