@@ -1,4 +1,4 @@
-"""The embedded MQTT broker: amqtt, behind a door that adds what it lacks.
+"""The MQTT broker of a hub that has no Mosquitto: amqtt, behind a door that adds what it lacks.
 
 amqtt takes packets of any size, never drops a silent peer, and ends a client's session before it checks
 the password of a newcomer with the same id. So connections are accepted and checked here first.
@@ -20,12 +20,17 @@ from amqtt.session import Session
 
 from radiofix.core.capture.messages import MAX_MESSAGE_BYTES
 
+log = logging.getLogger(__name__)
+
 MAX_CONNECTIONS = 512
 # Room for the topic beside the largest message.
 MAX_PACKET_BYTES = MAX_MESSAGE_BYTES + 4096
 _MAX_UNSENT_BYTES = 4_000_000
 _CONNECT_WITHIN_S = 10.0
 _PEER_DEAD_S = 30
+_MQTT_3_1_1, _MQTT_5 = 4, 5
+# CONNACK packets that say "unsupported protocol version", as MQTT 5 and as MQTT 3 spell it.
+_NOT_MQTT_5, _NOT_MQTT_3 = b"\x20\x03\x00\x84\x00", b"\x20\x02\x00\x01"
 _CONFIG = {
     "listeners": {"default": {"type": "external"}},
     "session_expiry_interval": 600,
@@ -99,6 +104,8 @@ class EmbeddedBroker:
 
     def __init__(self, username: str, password: str) -> None:
         self.dropped: Counter[str] = Counter(oversized=0, wrong_password=0)
+        # Why a client was last turned away though it did nothing wrong, in words for the user.
+        self.problem = ""
         self._credentials = (username, password)
         self._connections: set[asyncio.StreamWriter] = set()
         for library in ("amqtt", "transitions"):
@@ -130,6 +137,9 @@ class EmbeddedBroker:
 
     async def _admit(self, reader: _PacketReader, writer: asyncio.StreamWriter) -> bool:
         await asyncio.wait_for(reader.fill(), _CONNECT_WITHIN_S)
+        if (level := _protocol_level(reader.pending)) != _MQTT_3_1_1:
+            self._refuse_version(level, writer)
+            return False
         connect = await ConnectPacket.from_stream(BufferReader(bytes(reader.pending)))
         given = (connect.username or "", connect.password or "")
         if not self._credentials[1] or hmac.compare_digest(ascii(given), ascii(self._credentials)):
@@ -137,6 +147,26 @@ class EmbeddedBroker:
         self.dropped["wrong_password"] += 1
         writer.write(ConnackPacket.build(0, NOT_AUTHORIZED).to_bytes())
         return False
+
+    def _refuse_version(self, level: int, writer: asyncio.StreamWriter) -> None:
+        writer.write(_NOT_MQTT_5 if level == _MQTT_5 else _NOT_MQTT_3)
+        version = "5" if level == _MQTT_5 else "3.1" if level == 3 else "of an unknown version"
+        problem = (
+            f"a client asked for MQTT {version}, and the built-in broker speaks only 3.1.1: "
+            "install Mosquitto and restart the hub, or set that client to 3.1.1"
+        )
+        if not self.problem:
+            log.warning("warning: %s", problem)
+        self.problem = problem
+
+
+def _protocol_level(packet: bytearray) -> int:
+    """The version that a CONNECT packet asks for. It follows the packet's length and the protocol's name."""
+    for name in (b"\x00\x04MQTT", b"\x00\x06MQIsdp"):
+        start = packet.find(name, 2, 5 + len(name))
+        if packet[0] == 0x10 and 0 < start < len(packet) - len(name):
+            return packet[start + len(name)]
+    raise ValueError("not MQTT")
 
 
 def _watch_peer(connection: socket.socket) -> None:

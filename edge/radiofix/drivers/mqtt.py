@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 _KEEPALIVE_S = 10
 _LONGEST_RETRY_S = 4
+# OpenSSL's X509_V_FLAG_NO_CHECK_TIME, which Python has no name for.
+_NO_CHECK_TIME = 0x200000
 
 
 def topic(site: Site, *levels: str) -> str:
@@ -82,7 +84,7 @@ class MqttLink:
         if secrets and (secrets.broker_username or secrets.broker_password):
             client.username_pw_set(secrets.broker_username, secrets.broker_password)
         if endpoint.tls:
-            client.tls_set_context(_tls_context(site))
+            client.tls_set_context(_tls_context(site, endpoint))
         if will:
             client.will_set(*will, retain=True)
         client.reconnect_delay_set(1, _LONGEST_RETRY_S)
@@ -130,7 +132,10 @@ class MqttLink:
     def _failed(self, _client: paho.Client, _data: Any) -> None:
         # paho calls this while it handles the exception, and passes nothing on.
         error = sys.exception()
-        self._report(f"cannot be reached ({getattr(error, 'strerror', None) or error})")
+        if isinstance(error, ssl.SSLCertVerificationError):
+            self._report(f"has a certificate that is not this site's ({error.verify_message})")
+        else:
+            self._report(f"cannot be reached ({getattr(error, 'strerror', None) or error})")
 
     def _lost(self, _client: paho.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         self.connected = False
@@ -148,9 +153,17 @@ class MqttLink:
             log.warning("warning: %s; trying again", problem)
 
 
-def _tls_context(site: Site) -> ssl.SSLContext:
-    authority = site.path.parent / site.hub.ca_file if site.hub.ca_file else None
+def _tls_context(site: Site, endpoint: Endpoint) -> ssl.SSLContext:
+    key, name = ("certificate", site.hub.certificate) if endpoint.own else ("ca_file", site.hub.ca_file)
+    trusted = site.path.parent / name if name else None
     try:
-        return ssl.create_default_context(cafile=authority)
+        context = ssl.create_default_context(cafile=trusted)
     except OSError as error:
-        raise InputError(f"{site.path}: hub.ca_file: {authority}: {error.strerror or error}") from None
+        raise InputError(f"{site.path}: hub.{key}: {trusted}: {error.strerror or error}") from None
+    if endpoint.own:
+        context.check_hostname = False
+        context.verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN
+    if trusted:
+        # A Pi wakes with the wrong date, and learns the right one from the hub, over this very connection.
+        context.verify_flags |= _NO_CHECK_TIME
+    return context

@@ -7,10 +7,11 @@ import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from urllib.parse import quote
 
 from radiofix.core.capture.pseudonyms import DEFAULT_CHANGE_HOUR_UTC, Pseudonyms
 from radiofix.errors import InputError
-from radiofix.formats import cells
+from radiofix.formats import beacons, cells
 from radiofix.formats.output import open_output
 from radiofix.formats.settings import check_version, load_settings, read_toml, setting
 from radiofix.formats.text import StrPath
@@ -20,6 +21,8 @@ log = logging.getLogger(__name__)
 VERSION = 1
 FILE_NAME = "secrets.toml"
 MAX_ENROLLED = 200
+MAX_IGNORED = 1000
+MAX_LOGINS = 2000
 _QUIET_LOCAL_HOUR = 4
 
 
@@ -40,6 +43,30 @@ def check_enrolled_name(name: str) -> None:
     raise ValueError("an enrolled name must be 1 to 64 bytes of plain text, and not an address")
 
 
+def is_login_name(name: str) -> bool:
+    """Whether Mosquitto's password and access files can hold it."""
+    return name.isprintable() and bool(re.fullmatch(r"[^\s:#+/]+", name))
+
+
+def node_login_name(node: str) -> str:
+    return f"node-{quote(node, safe='')}"
+
+
+@dataclass(frozen=True, repr=False)
+class Login:
+    password: str
+    # Topic filters that it may receive, may publish to, and may not touch whatever the other two say.
+    read: tuple[str, ...] = ()
+    write: tuple[str, ...] = ()
+    deny: tuple[str, ...] = ()
+    # Whether it is also let in without TLS.
+    plain: bool = False
+
+    def __post_init__(self) -> None:
+        if not all(name and name.isprintable() for name in (*self.read, *self.write, *self.deny)):
+            raise ValueError("a topic must be plain text")
+
+
 @dataclass(frozen=True, repr=False)
 class Secrets:
     version: int = setting(VERSION, choices=[VERSION])
@@ -48,12 +75,16 @@ class Secrets:
     broker_username: str = ""
     broker_password: str = ""
     page_password: str = ""
-    # The name that an owner agreed to -> the device's address.
+    # The name that an owner agreed to -> the device's WiFi address, or its Bluetooth beacon.
     enrolled: dict[str, str] = field(default_factory=dict)
     # When the pseudonyms change. It stands beside the key, since whoever shares the one must share the other.
     key_change_hour_utc: int = setting(DEFAULT_CHANGE_HOUR_UTC, 0, 23)
     # Of the WiFi network that the nodes join. `flash` reads it.
     wifi_password: str = ""
+    # Addresses, enrolled names or tag ids that are never counted, tracked or stored.
+    ignored: tuple[str, ...] = setting((), most=MAX_IGNORED)
+    # Written by `flash` for a device: all the broker's logins on a hub, and its own on a node.
+    logins: dict[str, Login] = field(default_factory=dict, metadata={"most": MAX_LOGINS})
 
     def __post_init__(self) -> None:
         digits = self.pseudonym_key.lower()
@@ -62,12 +93,24 @@ class Secrets:
         if len(self.enrolled) > MAX_ENROLLED:
             raise ValueError(f"{len(self.enrolled)} enrolled devices are past the limit of {MAX_ENROLLED}")
         self.enrolled_names()
+        beacons.enrolled_beacons(self.enrolled)
+        if not all(map(is_login_name, self.logins)):
+            raise ValueError("the name of a login may hold no space, and none of : # + /")
+
+    def of_node(self, node: str) -> "Secrets":
+        """These secrets, with the node's own login to the broker if they hold one."""
+        name = node_login_name(node)
+        if name not in self.logins:
+            return self
+        return replace(self, broker_username=name, broker_password=self.logins[name].password)
 
     def enrolled_names(self) -> dict[bytes, str]:
-        """Each enrolled address, with its name."""
+        """Each enrolled WiFi address, with its name."""
         names: dict[bytes, str] = {}
         for name, text in self.enrolled.items():
             check_enrolled_name(name)
+            if beacons.is_beacon(text):
+                continue
             try:
                 address = parse_address(text)
             except ValueError as error:
@@ -113,7 +156,11 @@ def find_secrets(site_path: StrPath, given: StrPath | None = None) -> Secrets | 
 def dump_secrets(secrets: Secrets) -> str:
     import tomli_w  # Nodes only read secrets.
 
-    return "# This site's secrets. Keep this file out of version control.\n" + tomli_w.dumps(asdict(secrets))
+    # Version 0.1 refuses a key that it does not know, so the later ones appear only where they are used.
+    table = {
+        key: value for key, value in asdict(secrets).items() if value or key not in ("ignored", "logins")
+    }
+    return "# This site's secrets. Keep this file out of version control.\n" + tomli_w.dumps(table)
 
 
 def save_secrets(secrets: Secrets, path: StrPath) -> None:

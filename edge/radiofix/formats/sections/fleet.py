@@ -14,10 +14,13 @@ _TAKEN_USERS = ("root", "radiofix", "daemon", "bin", "sys", "sync", "mail", "bac
 class FleetSettings:
     # The network that the devices join. Its password is `wifi_password` in the secrets.
     wifi: str = ""
+    # Whether that network keeps its name to itself.
     wifi_hidden: bool = False
+    # Two letters, such as DE or US. A Pi blocks every WiFi radio until it has a country.
     country: str = ""
+    # The login on each Pi. It has no password, and may use sudo.
     user: str = "field"
-    # A public key's file, relative to the site file. By default the usual ones in ~/.ssh are tried.
+    # A public key's file, relative to the site file. By default the site's own key and yours.
     ssh_key: str = ""
     # How long an updated service must stay up. The default outlasts the units' watchdog.
     trial_s: float = setting(45.0, 1, 600)

@@ -15,6 +15,8 @@ class Endpoint(NamedTuple):
     host: str
     port: int
     tls: bool = False
+    # The hub's own broker, which it knows by hub.certificate and not by name.
+    own: bool = False
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
@@ -22,22 +24,39 @@ class Endpoint(NamedTuple):
 
 @dataclass(frozen=True)
 class HubSettings:
-    # The hub's host, as nodes reach its embedded broker.
+    # The hub's host, as nodes reach its own broker.
     address: str = setting("", most=253)
-    # Another broker, in place of the embedded one, and the authority that signed its certificate.
+    # Another broker, in place of the hub's own, such as "mqtts://broker.example:8883".
     broker: str = setting("", most=300)
+    # The authority that signed the broker's certificate. With it nodes use TLS. `flash` sets it on a card.
     ca_file: str = ""
-    # Where the page and the embedded broker listen.
+    # A PEM file with the hub's certificate and key, for its page and broker. `flash` sets it on a card.
+    certificate: str = ""
+    # Whether a hub that has a certificate also serves its page, and the shared login, without TLS.
+    allow_plain: bool = False
+    # The address that the page and the hub's own broker listen on. A flashed hub uses "0.0.0.0".
     listen: str = setting("127.0.0.1", most=253)
+    # The port of the page and the API, with TLS or without.
     port: int = setting(8080, 1, 65535)
+    # The port of the hub's own broker without TLS.
     broker_port: int = setting(1883, 1, 65535)
+    # The port of the hub's own broker with TLS.
+    broker_tls_port: int = setting(8883, 1, 65535)
+    # The serial ports of ESP32 sniffers that are plugged into the hub.
     serial: tuple[str, ...] = setting((), most=200)
+    # A picture to draw under the floor plan.
     background: str = ""
+    # The length of each stored count's period.
     every_s: int = setting(300, 1, 86400)
+    # How long readings and fixes are kept. Counts stay.
     keep_days: float = setting(7.0, 0.001, 3660)
+    # The most that the hub's database may take.
     database_mb: float = setting(2000.0, 1, 1e6)
+    # The most that a node keeps while no hub takes its readings.
     spool_mb: float = setting(200.0, 0.1, 1e5)
+    # Whether the hub announces its entities to Home Assistant.
     home_assistant: bool = True
+    # The first level of every MQTT topic.
     topic_prefix: str = setting("radiofix", most=100)
 
     def __post_init__(self) -> None:
@@ -49,8 +68,8 @@ class HubSettings:
             raise ValueError('address must be a bare host name or IP address, such as "hub.local"')
         if not re.fullmatch(f"{_HOST}|{_IPV6}", self.listen):
             raise ValueError('listen must be a bare address, such as "0.0.0.0"; the port goes in `port`')
-        if self.ca_file and not self.broker.startswith("mqtts://"):
-            raise ValueError('ca_file needs a broker that starts with "mqtts://"')
+        if self.ca_file and not (self.broker.startswith("mqtts://") if self.broker else self.address):
+            raise ValueError('ca_file needs an address, or a broker that starts with "mqtts://"')
         if not re.fullmatch(r"[\w-]+(/[\w-]+)*", self.topic_prefix, re.ASCII):
             raise ValueError("topic_prefix may hold only letters, digits, - and _, with / between levels")
 
@@ -61,7 +80,10 @@ class HubSettings:
 
     def node_endpoint(self) -> Endpoint:
         """The broker that nodes connect to."""
-        return _parse_broker(self.broker) if self.broker else Endpoint(self.address, self.broker_port)
+        if self.broker:
+            return _parse_broker(self.broker)
+        tls = bool(self.ca_file)
+        return Endpoint(self.address, self.broker_tls_port if tls else self.broker_port, tls)
 
 
 def _parse_broker(text: str) -> Endpoint:

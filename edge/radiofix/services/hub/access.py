@@ -5,20 +5,21 @@ Rules:
   name needs one, since a web site can point its own name at 127.0.0.1.
 - A request that changes something always needs the password, and a JSON body, which another site's form
   cannot send.
+- Whoever keeps giving wrong passwords is answered 429 for a while.
 """
 
-import asyncio
 import base64
 import hmac
 import ipaddress
+import math
 from contextlib import suppress
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from radiofix.errors import InputError
+from radiofix.services.hub.attempts import Attempts
 
-_WRONG_PASSWORD_DELAY_S = 0.3
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -39,6 +40,8 @@ def refusal(status: int, text: str, challenge: str = "") -> web.Response:
 
 
 def guard(password: str, on_loopback: bool) -> Middleware:
+    attempts = Attempts()
+
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         reading = request.method in ("GET", "HEAD")
@@ -46,8 +49,13 @@ def guard(password: str, on_loopback: bool) -> Middleware:
         if given is not None or not (reading and on_loopback and is_loopback(_host(request))):
             if not password:
                 return refusal(403, "this needs page_password in the site's secrets.toml")
+            if given is not None and (wait_s := math.ceil(attempts.wait_s(request.remote or ""))):
+                response = refusal(429, f"too many wrong passwords; try again in {wait_s} s")
+                response.headers["Retry-After"] = str(wait_s)
+                return response
             if given is None or not hmac.compare_digest(given, password.encode()):
-                await asyncio.sleep(0 if given is None else _WRONG_PASSWORD_DELAY_S)
+                if given is not None:
+                    attempts.note_wrong(request.remote or "", given)
                 # For a change, the page asks in its own dialog. Basic would open the browser's.
                 text = "a password is needed" if given is None else "wrong password"
                 return refusal(401, text, "Basic" if reading else "Bearer")
