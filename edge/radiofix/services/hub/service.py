@@ -2,12 +2,11 @@
 
 import asyncio
 import logging
-import socket
 import sqlite3
 import sys
 import threading
 import time
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
@@ -15,20 +14,18 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from aiohttp import web
-
 from radiofix.drivers import database
 from radiofix.drivers.mqtt import MqttLink, topic
 from radiofix.drivers.serial_link import SerialLink
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.model import Model
 from radiofix.formats.secrets import Secrets
-from radiofix.formats.sections.hub import Endpoint
 from radiofix.formats.site import Site
 from radiofix.services.hub.access import is_loopback
 from radiofix.services.hub.clock import SiteClock
 from radiofix.services.hub.hub import DATABASE_NAME, Hub
 from radiofix.services.hub.intake import Arrival
+from radiofix.services.hub.listeners import listener, serve_page, start_broker
 from radiofix.services.hub.outputs import HOME_ASSISTANT_STATUS, Outputs, status_topic
 from radiofix.services.hub.web import Routes
 from radiofix.services.lifecycle import Heartbeat
@@ -74,18 +71,6 @@ def _check_exposure(site: Site, secrets: Secrets) -> None:
         )
 
 
-def _listener(host: str, port: int, key: str) -> socket.socket:
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=512, dualstack_ipv6=host == "::")
-    except (OSError, ValueError) as error:
-        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
-        other = ", or name the broker that runs there in hub.broker" if key == "broker_port" else ""
-        raise RadiofixError(
-            f"cannot listen on {Endpoint(host, port)}: {reason}; change hub.listen or hub.{key}{other}"
-        ) from None
-
-
 @contextmanager
 def _network_thread() -> Iterator[asyncio.AbstractEventLoop]:
     loop = asyncio.new_event_loop()
@@ -109,18 +94,10 @@ class _Service:
         site, settings = hub.site, hub.site.hub
         self._hub = hub
         self._announce = threading.Event()
-        self._broker = None
         self._serial = [SerialLink(port, self._from_serial) for port in dict.fromkeys(settings.serial)]
         self._loop = stack.enter_context(_network_thread())
-        page = stack.enter_context(_listener(settings.listen, settings.port, "port"))
-        local = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.listen, settings.listen)
-        endpoint = settings.node_endpoint() if settings.broker else Endpoint(local, settings.broker_port)
-        if not settings.broker:
-            from radiofix.drivers.broker import EmbeddedBroker  # It is large, and often not needed.
-
-            self._broker = EmbeddedBroker(secrets.broker_username, secrets.broker_password)
-            self._call(self._broker.start(_listener(settings.listen, settings.broker_port, "broker_port")))
-            stack.callback(self._finish, self._broker.close)
+        page = stack.enter_context(listener(settings.listen, settings.port, "port"))
+        self._broker, endpoint = start_broker(site, secrets, stack, self._call)
         topics = [f"{topic(site, 'nodes')}/+/up", *([HOME_ASSISTANT_STATUS] * settings.home_assistant)]
         will = (status_topic(site), "offline")
         self._link = MqttLink(site, endpoint, secrets, topics, self._from_broker, self._announce.set, will)
@@ -133,12 +110,7 @@ class _Service:
             stack.callback(link.close)
         stack.callback(retain, *will)
         application = Routes(hub, self.view).application(secrets.page_password, is_loopback(settings.listen))
-        runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
-        self._call(runner.setup())
-        stack.callback(self._finish, runner.cleanup)
-        self._call(web.SockSite(runner, page).start())
-        host = settings.address if local != settings.listen and settings.address else local
-        log.info("page at http://%s/", Endpoint(host, settings.port))
+        log.info("page at %s", serve_page(site, application, page, stack, self._call))
 
     def run(self, heartbeat: Heartbeat, stop: threading.Event) -> None:
         hub, published = self._hub, None
@@ -168,6 +140,7 @@ class _Service:
         for reason, count in self._broker.dropped.items() if self._broker else ():
             dropped[reason] += count
         problems = [view["hub"]["problem"], self._link.problem, *(link.problem for link in self._serial)]
+        problems.append(self._broker.problem if self._broker else "")
         extra = {"dropped": dropped, "problem": "; ".join(filter(None, problems))}
         return view | {"hub": view["hub"] | extra | {"broker_connected": self._link.connected}}
 
@@ -184,7 +157,3 @@ class _Service:
 
     def _call(self, work: Coroutine[Any, Any, None], timeout_s: float | None = None) -> None:
         asyncio.run_coroutine_threadsafe(work, self._loop).result(timeout_s)
-
-    def _finish(self, closer: Callable[[], Coroutine[Any, Any, None]]) -> None:
-        with suppress(TimeoutError):
-            self._call(closer(), 3.0)
