@@ -17,6 +17,22 @@ zones = [
     {id = "east", polygon = [[20, 0], [40, 0], [40, 10], [20, 10]]},
 ]
 """
+_CORNERS = ((2, 2), (18, 2), (18, 10), (2, 10))
+SHOP = 'name = "shop"\nbounds = [0, 0, 20, 12]\n' + "".join(
+    f'[[nodes]]\nid = "n{number}"\nposition = [{x}, {y}, 2.5]\n' for number, (x, y) in enumerate(_CORNERS, 1)
+)
+
+
+def storeys(count, kinds=("wifi",)):
+    """The shop several times over, with slabs that take only 10 dB."""
+    text = "bounds = [0, 0, 20, 12]\nslab_loss_db = 10\n"
+    for floor in range(count):
+        text += f'[[floors]]\nid = "f{floor}"\nelevation = {3.5 * floor}\n'
+        for kind in kinds:
+            for number, (x, y) in enumerate(_CORNERS):
+                text += f'[[nodes]]\nid = "{kind}{floor}-{number}"\nposition = [{x}, {y}, 2.5]\n'
+                text += f'floor = "f{floor}"\nkind = "{kind}"\n'
+    return text
 
 
 class Scene:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import time
 from collections import Counter
 
 import numpy as np
@@ -12,6 +13,7 @@ from scapy.utils import rdpcap
 from radiofix.core.site.geometry import Floor, Zone
 from radiofix_host.simulation.building import Air, Building, Crowd, probe_frames, walking
 from radiofix_host.studies.wifi_floor import study_site
+from tests.count_support import SHOP, storeys, write_site
 from tests.support import radiofix
 
 SITE = study_site()
@@ -44,7 +46,7 @@ def test_levels_come_from_where_the_truth_says():
 
 
 def test_a_randomised_address_lasts_for_one_burst_that_several_nodes_hear():
-    building = Building(SITE, Crowd(10, 0.8, 0, 0, burst_every_s=10), 600)
+    building = Building(SITE, Crowd(10, 0.8, 0, 0, burst_every_s=10, rotating=0), 600)
     bursts = {}
     for reading in building.readings():
         if reading.random:
@@ -104,6 +106,37 @@ def test_captures_hold_the_readings_and_track_under_the_truths_names(tmp_path):
         scored = radiofix("score", site, tmp_path / "fixes.csv", out / "positions.truth.csv", "--json")
         scores.append(json.loads(scored.stdout)["mean_m"])
     assert scores[0] == pytest.approx(scores[1]) and scores[0] < 15
+
+
+def test_a_rotating_phone_takes_several_addresses_in_a_burst():
+    one, several = (
+        len({r.device for r in Building(SITE, Crowd(10, 1, 0, 0, rotating=share), 600).readings()})
+        for share in (0, 1)
+    )
+    assert 2.3 < several / one < 3.5
+
+
+def test_floors_reach_the_levels_the_survey_and_both_truths(tmp_path):
+    site, out = write_site(tmp_path, storeys(3, ("wifi", "ble"))), tmp_path / "out"
+    radiofix("simulate", "building", site, "-o", out, "--minutes", 5, "--people", 12, "--dwell", 30)
+    survey, truth = rows(out / "survey.csv"), rows(out / "positions.truth.csv")
+    assert {row["floor"] for row in survey} == {row["floor"] for row in truth} == {"f0", "f1", "f2"}
+    assert sum(float(row["people"]) for row in rows(out / "people.truth.csv")) == pytest.approx(12, abs=0.05)
+    own, above = (
+        np.mean([float(row["rssi"]) for row in survey if (row["node"], row["floor"]) == ("wifi0-0", floor)])
+        for floor in ("f0", "f1")
+    )
+    assert 5 < own - above < 16
+    heard = {(row["node"][:3], row["device"].startswith("beacon")) for row in rows(out / "readings.csv")}
+    assert heard == {("wif", False), ("ble", True)} and "beacon-5" in {row["device"] for row in truth}
+
+
+def test_captures_are_recent_and_hold_what_joined_phones_send(tmp_path):
+    site, out = write_site(tmp_path, SHOP + '[sniffer]\nframes = "stations"'), tmp_path / "out"
+    radiofix("simulate", "building", site, "-o", out, "--minutes", 2, "--people", 4, "--joined", 1, "--pcap")
+    frames = rdpcap(str(out / "captures/n1.pcap"))
+    assert 0 < time.time() - frames[-1].time < 2 * 3600
+    assert len({frame.addr2 for frame in frames if frame.type == 2 and frame.FCfield & 3 == 1}) == 4
 
 
 def test_a_folder_in_use_and_too_large_a_crowd_are_refused(tmp_path):

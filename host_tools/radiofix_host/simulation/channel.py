@@ -54,7 +54,10 @@ class Channel:
             departure += self._shadowing_db * np.sqrt(2 / _SHADOWING_WAVES) * waves
         if self._rician_k is not None:
             # h = √(K / (K + 1)) + √(1 / (K + 1)) Σ exp(jφ) / √paths
-            scattered = np.exp(1j * _phases(self._fading[link], x, y)).sum(axis=1) / np.sqrt(_FADING_PATHS)
+            phases = _phases(self._fading[link], x, y)
+            scattered = (np.cos(phases).sum(axis=1) + 1j * np.sin(phases).sum(axis=1)) / np.sqrt(
+                _FADING_PATHS
+            )
             power = np.abs(np.sqrt(self._rician_k) + scattered) ** 2 / (self._rician_k + 1)
             departure += 10 * np.log10(np.maximum(power, 1e-9))
         if self._noise_db:
@@ -68,5 +71,7 @@ def _plane_waves(rng: np.random.Generator, wavenumbers: Floats) -> Floats:
     return np.stack([wavenumbers * np.cos(heading), wavenumbers * np.sin(heading), phase])
 
 
-def _phases(waves: Floats, x: Floats, y: Floats) -> Floats:
-    return np.outer(x, waves[0]) + np.outer(y, waves[1]) + waves[2]
+def _phases(waves: Floats, x: Floats, y: Floats) -> NDArray[np.float32]:
+    phases = np.outer(x, waves[0]) + np.outer(y, waves[1]) + waves[2]
+    # Single precision is ample within one turn, and its sines are far faster.
+    return (phases - 2 * np.pi * np.rint(phases / (2 * np.pi))).astype(np.float32)

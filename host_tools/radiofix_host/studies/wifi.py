@@ -23,9 +23,9 @@ PATH = ((8, 10), (80, 10), (80, 30), (8, 30))
 SPEED_MPS = 0.5
 # "50 times within a minute", as section 4.5 has it of a moving phone.
 BURST_EVERY_S = 1.2
-# Multipath and receiver noise, as in the study, which has no shadowing. A node that catches 23% of the
+# Multipath and receiver noise, as in the study, which has no shadowing. A node that catches 21% of the
 # bursts gives about the shares of one and two nodes that the dissertation measured.
-AIR = Air(shadowing_db=0.0, rician_k=4.0, noise_db=1.5, device_spread_db=0.0, burst_caught=0.23)
+AIR = Air(shadowing_db=0.0, rician_k=4.0, noise_db=1.5, device_spread_db=0.0, burst_caught=0.21)
 WINDOW_S = 3.0
 
 # A method -> the printed median RMSE in metres, and the printed median share of right zones.

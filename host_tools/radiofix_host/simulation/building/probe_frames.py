@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from radiofix.formats.output import open_output
-from radiofix_host.simulation.building import Building
+from radiofix_host.simulation.building import Building, Show
 
 # The network that every simulated phone asks for, which nothing may keep.
 SSID = b"SimulatedHomeNetwork"
@@ -16,6 +16,7 @@ _FILE_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 127)
 _RECORD_HEADER = struct.Struct("<IIII")
 _BROADCAST = "ff:ff:ff:ff:ff:ff"
 _PLACEHOLDER = "02:5a:5a:5a:5a:5a"
+_ACCESS_POINT = "00:00:5e:00:53:01"
 _RATES = bytes([0x82, 0x84, 0x8B, 0x96, 0x0C, 0x12, 0x18, 0x24])
 
 
@@ -24,16 +25,26 @@ def probe_request(address: str, rssi: int, frequency_mhz: int) -> bytes:
     return _template(rssi, frequency_mhz).replace(_octets(_PLACEHOLDER), _octets(address))
 
 
-def write_captures(building: Building, paths: Mapping[str, Path]) -> None:
+def null_data(address: str, rssi: int, frequency_mhz: int) -> bytes:
+    """What a joined phone sends to its access point, to say that it is awake."""
+    addresses = map(_octets, (_ACCESS_POINT, address, _ACCESS_POINT))
+    return _radiotap(rssi, frequency_mhz) + struct.pack("<HH6s6s6sH", 0x148, 0, *addresses, 0)
+
+
+def write_captures(building: Building, paths: Mapping[str, Path], show: Show = lambda done: None) -> None:
     """One pcap for each node id in `paths`."""
     addresses = building.addresses
     with ExitStack() as stack:
         streams = {node: stack.enter_context(open_output(path, binary=True)) for node, path in paths.items()}
         for stream in streams.values():
             stream.write(_FILE_HEADER)
-        for reading in building.readings():
+        for reading, is_data in building.frames(show):
+            if reading.node not in streams:
+                continue
             address = addresses.get(reading.device, reading.device)
-            frame = probe_request(address, int(reading.rssi), int(reading.frequency_mhz))
+            frame = (null_data if is_data else probe_request)(
+                address, int(reading.rssi), int(reading.frequency_mhz)
+            )
             seconds, microseconds = divmod(round(reading.time * 1e6), 1_000_000)
             header = _RECORD_HEADER.pack(seconds, microseconds, len(frame), len(frame))
             streams[reading.node].write(header + frame)
@@ -55,9 +66,13 @@ def built_by_scapy(rssi: int, frequency_mhz: int) -> bytes:
 
 def built_by_hand(rssi: int, frequency_mhz: int) -> bytes:
     """The same bytes, so that the live demo needs only the `hub` extra."""
-    radio = struct.pack("<BBHIBBHHb", 0, 0, 15, 0b101110, 0, 2, frequency_mhz, 0xA0, rssi)
+    radio = _radiotap(rssi, frequency_mhz)
     header = struct.pack("<HH6s6s6sH", 0x40, 0, *map(_octets, (_BROADCAST, _PLACEHOLDER, _BROADCAST)), 0)
     return radio + header + bytes([0, len(SSID)]) + SSID + bytes([1, len(_RATES)]) + _RATES
+
+
+def _radiotap(rssi: int, frequency_mhz: int) -> bytes:
+    return struct.pack("<BBHIBBHHb", 0, 0, 15, 0b101110, 0, 2, frequency_mhz, 0xA0, rssi)
 
 
 @cache
