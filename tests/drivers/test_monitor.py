@@ -59,6 +59,23 @@ def test_the_kernel_passes_only_wanted_frames_and_cuts_them_after_the_transmitte
     ]
 
 
+def test_the_kernel_passes_what_stations_send_to_an_access_point_only_when_asked(air):
+    def frame(first, direction):
+        return header() + dot11(PHONE, first, direction)
+
+    # Data, null and QoS data, also when retried or protected; then from an access point, a mesh, and others.
+    wanted = [frame(0x08, 0x01), frame(0x48, 0x11), frame(0x88, 0x49), probe()]
+    unwanted = [frame(0x08, 0x02), frame(0x88, 0x03), frame(0x08, 0x00), frame(0xB4, 0x01), BEACON]
+    kept = listen(
+        air,
+        "taps = [PacketSocket('sniff0', True, [], stations) for stations in (True, False)]",
+        [*unwanted, *wanted],
+        "[[each.hex() for each in tap.read(10)] for tap in taps]",
+    )
+    cut = [each[: len(header()) + 16].hex() for each in wanted]
+    assert kept == [cut, cut[-1:]]
+
+
 def test_a_full_queue_is_counted(air):
     read, dropped = listen(
         air,
@@ -158,8 +175,11 @@ def test_a_refused_channel_is_reported_and_the_mode_still_restored(air, tmp_path
     assert (air.tools / "mode").read_text() == "managed\n"
 
 
-def test_keep_mode_changes_nothing(air, tmp_path):
+def test_keep_mode_changes_nothing_and_waits_for_monitor_mode(air, tmp_path):
     with air.sniffer(site(tmp_path), "--keep-mode") as running:
+        running.wait_for_log("sniff0 is in managed mode")
+        assert "listening" not in running.stderr.read_text()
+        (air.tools / "mode").write_text("monitor\n")
         air.send_until_printed(running, BADGE_DATA, "badge")
     assert air.calls() == []
 

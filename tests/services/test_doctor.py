@@ -5,7 +5,8 @@ import time
 import pytest
 
 from radiofix.formats.secrets import Secrets, save_secrets
-from radiofix.services import doctor
+from radiofix.services.doctor.node import check_machine
+from radiofix.services.doctor.radios import check_radio_hardware
 from tests.sniffer_support import KEY, SITE
 from tests.support import BIN, free_port, radiofix_edge, wait_until
 from tests.virtual_air import virtual_air
@@ -72,7 +73,7 @@ def test_what_a_running_service_reports_and_a_torn_status(site, tmp_path):
 
 def test_what_the_kernel_says_of_the_board(tmp_path):
     def findings():
-        both = [*doctor.check_radio_hardware("wlan0", tmp_path), *doctor.check_machine(tmp_path, tmp_path)]
+        both = [*check_radio_hardware("wlan0", tmp_path), *check_machine(tmp_path, tmp_path)]
         return ills([finding._asdict() for finding in both])
 
     assert findings() == ""

@@ -5,7 +5,6 @@ import time
 
 import pytest
 
-from radiofix.core.capture.frames import FrameParser
 from radiofix.drivers.stored_readings import read_stored_readings
 from radiofix.formats.secrets import Secrets, save_secrets
 from radiofix.formats.table import Problems
@@ -90,7 +89,7 @@ def test_a_real_pace_plays_the_gaps_in_the_present_and_stays_out_of_the_spool(si
 def test_a_shared_start_misses_what_has_played_and_survives_a_step_of_the_clock():
     clock = [1000.0]
     frames = [(START + second, (PHONE, -second, 0)) for second in (1, 11, 12, 5, 6)]
-    source = PacedReplay(iter(frames), FrameParser(), lambda: clock[0], (START + 10, 1000))
+    source = PacedReplay(iter(frames), lambda: clock[0], (START + 10, 1000))
     played = []
     for clock[0] in (1001, 5001, 5005):
         played += [(stamp, level) for stamp, (_, level, _) in source.poll(0)[0]]

@@ -1,6 +1,6 @@
 """Says what is wrong with this node, and how to mend it. It changes nothing, and exits with 1 on a fault.
 
-It looks at the site file, the secrets, the running service, the WiFi adapter, the way to the hub, the disk,
+It looks at the site file, the secrets, the running service, the radios, the way to the hub, the disk,
 the clock, power and heat.
 
 Example:
@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from radiofix import options
-from radiofix.commands.sniff import DEFAULT_INTERFACE
+from radiofix.commands.sniff import DEFAULT_CONTROLLER, DEFAULT_INTERFACE
 from radiofix.errors import InputError
 from radiofix.formats.output import to_json
 
@@ -32,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "site", metavar="SITE", nargs="?", default=INSTALLED_SITE, help=f"default: {INSTALLED_SITE}"
     )
-    parser.add_argument("--interface", metavar="NAME", help="default: the one that the sniffer uses")
+    parser.add_argument("--interface", metavar="NAME", help="the WiFi adapter; default: the sniffer's")
+    parser.add_argument("--controller", metavar="NAME", help="the Bluetooth radio; default: the sniffer's")
     options.add_secrets(parser)
     options.add_state(parser)
     parser.add_argument("--json", action="store_true", help="print JSON")
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
 def _examine(args: argparse.Namespace) -> "Iterator[Finding]":
     from radiofix.formats.secrets import find_secrets
     from radiofix.formats.site import load_site
-    from radiofix.services import doctor
+    from radiofix.services.doctor import FAULT, OK, Finding, node, radios
     from radiofix.services.lifecycle import state_folder
 
     if args.state:
@@ -65,26 +66,33 @@ def _examine(args: argparse.Namespace) -> "Iterator[Finding]":
         folders = [_INSTALLED_STATE, _INSTALLED_STATUS]
     else:
         folders = [state_folder(None), _INSTALLED_STATUS]
-    statuses = doctor.read_statuses([folder for folder in folders if os.access(folder, os.R_OK)])
-    yield from doctor.check_services(statuses)
-    yield from doctor.check_machine(folders[0])
+    statuses = node.read_statuses([folder for folder in folders if os.access(folder, os.R_OK)])
+    yield from node.check_services(statuses)
+    yield from node.check_machine(folders[0])
     check = "site"
     try:
         site = load_site(args.site)
-        yield doctor.Finding(doctor.OK, check, f"{site.path} describes {site.name!r}")
-        # A hub, an RFID host or a seeker has no adapter to check.
-        if args.interface or "sniff" in statuses or ("wifi" in site.kinds and not statuses):
+        yield Finding(OK, check, f"{site.path} describes {site.name!r}")
+        # A hub, an RFID host or a seeker has no radio to check.
+        guess = not (statuses or args.interface or args.controller)
+        if args.interface or "sniff" in statuses or (guess and "wifi" in site.kinds):
             sniff = statuses.get("sniff", {})
             interface = args.interface or str(sniff.get("interface", DEFAULT_INTERFACE))
-            yield from doctor.check_adapter(site, interface, bool(sniff) and doctor.is_running(sniff))
-            yield from doctor.check_radio_hardware(interface)
+            in_use = bool(sniff) and sniff.get("interface") == interface and node.is_running(sniff)
+            yield from radios.check_adapter(site, interface, in_use, in_use and bool(sniff.get("keep_mode")))
+            yield from radios.check_radio_hardware(interface)
+        if has_bluetooth := args.controller or "ble" in statuses or (guess and "ble" in site.kinds):
+            in_status = str(statuses.get("ble", {}).get("interface", DEFAULT_CONTROLLER))
+            yield from radios.check_bluetooth(args.controller or in_status)
         check = "secrets"
         secrets = find_secrets(site.path, args.secrets)
-        yield from doctor.check_secrets(site, secrets)
+        yield from node.check_secrets(site, secrets)
+        if has_bluetooth:
+            yield from radios.check_beacons(secrets)
         check = "hub"
-        yield from doctor.check_hub(site, secrets)
-        yield from doctor.check_hub_answers(site, statuses)
+        yield from node.check_hub(site, secrets)
+        yield from node.check_hub_answers(site, statuses)
     except (InputError, PermissionError) as error:
         denied = "Permission denied" in str(error)
         cure = "run this with sudo" if denied else "mend that file, or name the right one (see --help)"
-        yield doctor.Finding(doctor.FAULT, check, str(error), cure)
+        yield Finding(FAULT, check, str(error), cure)

@@ -1,5 +1,6 @@
 """A Linux WiFi adapter's mode and channel, through `iw`, and NetworkManager's hold on it, through `nmcli`."""
 
+import errno
 import logging
 import os
 import re
@@ -18,11 +19,19 @@ log = logging.getLogger(__name__)
 NEEDS_RIGHTS = "run as root, or give the service CAP_NET_RAW and CAP_NET_ADMIN"
 _COMMAND_TIMEOUT_S = 5.0
 _GET_FLAGS, _SET_FLAGS, _UP = 0x8913, 0x8914, 1
+_INTERFACES = Path("/sys/class/net")
+# The kernel's types of link for 802.11 with a Prism or a radiotap header.
+_MONITOR_LINKS = ("802", "803")
+_DAEMONS = ("wpa_supplicant", "hostapd")
 _REQUEST = struct.Struct("16sH22x")
 
 
 class AdapterTrouble(RadiofixError):
     """A failure that may pass, as when an adapter is plugged in again."""
+
+
+class ChannelRefused(AdapterTrouble):
+    """The adapter lacks the channel, or the country forbids it."""
 
 
 def find_program(name: str) -> str | None:
@@ -47,12 +56,19 @@ def _run(program: str, *arguments: str) -> str:
     except subprocess.TimeoutExpired:
         raise AdapterTrouble(f"`{shown}` hangs: unplug the adapter and plug it in again") from None
     if done.returncode:
-        raise AdapterTrouble(f"`{shown}`: {done.stderr.strip()[:200] or 'failed'}")
+        raise AdapterTrouble(f"`{shown}`: {' '.join(done.stderr.split())[-200:] or 'failed'}")
     return done.stdout
 
 
 def wireless_interfaces() -> list[str]:
-    return sorted(path.parent.name for path in Path("/sys/class/net").glob("*/phy80211"))
+    return sorted(path.parent.name for path in _INTERFACES.glob("*/phy80211"))
+
+
+def _text_in(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace").strip()
+    except OSError:
+        return ""
 
 
 class Adapter:
@@ -76,9 +92,46 @@ class Adapter:
         )
 
     def describe(self) -> dict[str, str]:
-        """The interface's `type`, `wiphy` and `channel`. Raises AdapterTrouble if it is not a WiFi one."""
+        """The interface's `type`, `wiphy` and `mhz`. Raises AdapterTrouble if it is not a WiFi one."""
         text = _run("iw", "dev", self.interface, "info")
-        return dict(re.findall(r"^\s*(type|wiphy|channel) (\S+)", text, re.M))
+        tuned = re.search(r"^\s*channel \d+ \((\d+)", text, re.M)
+        return dict(re.findall(r"^\s*(type|wiphy) (\S+)", text, re.M), mhz=tuned[1] if tuned else "0")
+
+    def mode_and_mhz(self) -> tuple[str, int]:
+        """Where `iw` cannot say, as for a tunnel that carries frames, it is taken to monitor, at 0 MHz."""
+        try:
+            described = self.describe()
+        except RadiofixError:
+            return "monitor", 0
+        # Some drivers outside the kernel give radio headers while they call themselves managed.
+        monitors = _text_in(_INTERFACES / self.interface / "type") in _MONITOR_LINKS
+        return "monitor" if monitors else described.get("type", "monitor"), int(described["mhz"])
+
+    def rivalry(self) -> str:
+        """A sentence if another interface of the same radio is up, and so decides the channel."""
+        radio = (_INTERFACES / self.interface / "phy80211").resolve()
+        for folder in (_INTERFACES / name for name in wireless_interfaces()):
+            same_radio = (folder / "phy80211").resolve() == radio
+            is_up = int(_text_in(folder / "flags") or "0", 16) & _UP
+            monitors = _text_in(folder / "type") in _MONITOR_LINKS
+            if folder.name != self.interface and same_radio and is_up and not monitors:
+                return (
+                    f"{self.interface} shares its radio with {folder.name}, which is up and holds the "
+                    f"channel: sudo ip link set {folder.name} down"
+                )
+        return ""
+
+    def holder(self) -> str:
+        """A sentence if a daemon was started on this interface. It would put it back in its own mode."""
+        for process in Path("/proc").glob("[0-9]*"):
+            if (program := _text_in(process / "comm")) in _DAEMONS:
+                words = _text_in(process / "cmdline").split("\0")
+                if any(re.fullmatch(rf"(-\w*i)?{re.escape(self.interface)}", word) for word in words):
+                    return (
+                        f"{program} (process {process.name}) holds {self.interface}: "
+                        "stop it, or name another adapter"
+                    )
+        return ""
 
     def abilities(self) -> tuple[bool, set[int]]:
         """Whether it has a monitor mode, and the frequencies in MHz that it may use."""
@@ -97,6 +150,8 @@ class Adapter:
     def start_monitoring(self) -> None:
         """Takes the interface down and up again even if it monitors already: that wakes a deaf adapter."""
         mode = self.describe().get("type", "managed")
+        if obstacle := self.holder() or self.rivalry():
+            raise AdapterTrouble(obstacle)
         self._before = self._before or (mode, self.is_up())
         if self.is_managed():
             try:
@@ -110,7 +165,12 @@ class Adapter:
         self._set_up(True)
 
     def tune(self, channel: int) -> None:
-        _run("iw", "dev", self.interface, "set", "freq", str(channel_frequency_mhz(channel)))
+        try:
+            _run("iw", "dev", self.interface, "set", "freq", str(channel_frequency_mhz(channel)))
+        except AdapterTrouble as trouble:
+            if str(trouble).endswith(f"(-{errno.EINVAL})"):
+                raise ChannelRefused(str(trouble)) from None
+            raise AdapterTrouble(self.rivalry() or str(trouble)) from None
 
     def restore(self) -> None:
         """Leaves the interface as it was found, if it is still there."""

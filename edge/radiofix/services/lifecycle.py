@@ -62,11 +62,14 @@ class Heartbeat:
         self._path = Path(os.environ.get("RUNTIME_DIRECTORY") or state) / f"{service}.status.json"
         self._started = time.monotonic()
         self._next_notice = self._next_status = self._started
+        self._troubles: tuple[object, object] = (None, None)
 
     def beat(self, status: Mapping[str, object]) -> None:
         now = time.monotonic()
-        if now >= self._next_status:
-            self._next_status = now + STATUS_EVERY_S
+        troubles = status.get("problem"), status.get("warning")
+        # `doctor` is run just after a cure has been tried, so a change does not wait.
+        if now >= self._next_status or (troubles != self._troubles and now >= self._next_notice):
+            self._next_status, self._troubles = now + STATUS_EVERY_S, troubles
             self._write(status, now)
         if now >= self._next_notice:
             self._next_notice = now + 1.0

@@ -53,7 +53,8 @@ class Uplink:
             self._sender.set_time(uptime_ms() + offset_ms, uptime_ms(), synced=True)
         self._topic = topic(site, "nodes", sender, "up")
         replies = [topic(site, "nodes", sender, "down")]
-        self._link = MqttLink(site, settings.node_endpoint(), secrets, replies, self._replied, self._ready)
+        login = secrets.of_node(sender) if secrets else None
+        self._link = MqttLink(site, settings.node_endpoint(), login, replies, self._replied, self._ready)
         self._link.start()
         threading.Thread(target=self._retry, name="uplink", daemon=True).start()
 
@@ -70,6 +71,11 @@ class Uplink:
         if self._link:
             self._link.close()
         self._spool.close()
+
+    @property
+    def untimely(self) -> int:
+        """How many windows the hub has dropped, as expired or as in the future."""
+        return self._sender.untimely
 
     def now(self) -> float:
         """Unix seconds on the hub's clock, or on the node's own until the hub has answered."""
@@ -101,6 +107,7 @@ class Uplink:
                 "spool_windows": self._spool.windows(),
                 "spool_bytes": self._spool.bytes(),
                 "spool_dropped": self._spool.dropped,
+                "untimely": self.untimely,
                 "hub_connected": answering and bool(self._link and self._link.connected),
                 "clock_error_s": round(time.time() - self.now(), 1) + 0.0,
             }
@@ -123,10 +130,12 @@ class Uplink:
     def _replied(self, _topic: str, payload: bytes) -> None:
         arrived_ms = uptime_ms()
         with self._changed:
-            refused = self._sender.refused
+            refused, untimely = self._sender.refused, self.untimely
             self._sender.take_reply(payload, arrived_ms)
             if self._sender.refused not in ("", refused):
                 log.warning("warning: the hub refuses this node's data: %s", self._sender.refused)
+            if self.untimely and not untimely:
+                log.warning("warning: the hub drops windows that are past hub.keep_days, or in the future")
             self._transmit()
             self._changed.notify_all()
 

@@ -1,1 +1,1 @@
-"""The WiFi sniffer: frames from a radio or a capture, to windows, to the hub."""
+"""The sniffer: WiFi frames or Bluetooth advertisements, live or recorded, to windows, to the hub."""

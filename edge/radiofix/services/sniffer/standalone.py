@@ -12,6 +12,7 @@ from radiofix.core.site.geometry import Node
 from radiofix.formats.counts import CountsWriter
 from radiofix.formats.fixes import FixesWriter
 from radiofix.formats.model import Model
+from radiofix.formats.radios import RADIOS
 from radiofix.formats.site import Site
 from radiofix.pipeline.classic_tracking import make_classic_tracker
 from radiofix.pipeline.counting import UNCALIBRATED, make_counter
@@ -22,7 +23,7 @@ MAX_TRACKS = 500
 SAY_EVERY_S = 10.0
 
 
-class Alone:
+class StandaloneOutput:
     """Writes `table`, which is "fixes" or "counts", as CSV. Beside fixes, the count is logged in words."""
 
     def __init__(
@@ -31,7 +32,8 @@ class Alone:
         self._node = node.id
         self._stream = stream
         self._is_live = is_live
-        self._counter = make_counter(site, model, site.hub.every_s)
+        counts_people = RADIOS[node.kind].counts_strangers
+        self._counter = make_counter(site, model, site.hub.every_s) if counts_people else None
         self._started = False
         self._say_at = time.monotonic() + SAY_EVERY_S
         self._counts = CountsWriter(stream) if table == "counts" else None
@@ -39,27 +41,29 @@ class Alone:
         tracking = replace(site.tracking, max_devices=min(site.tracking.max_devices, MAX_TRACKS))
         # A surveyed model would bring numpy in, and tells little where there is one node.
         own = replace(site, nodes=(node,), tracking=tracking)
-        self._tracker = make_classic_tracker("imm", own, "wifi", None)
-        if not self._counter.calibrated:
+        self._tracker = make_classic_tracker("imm", own, node.kind, None)
+        if self._counter and not self._counter.calibrated:
             log.warning("warning: %s", UNCALIBRATED)
 
     def take(self, windows: Sequence[Window], tick: int, listening: bool) -> None:
         for window in windows:
-            self._show(self._counter.update(window))
+            if self._counter:
+                self._show(self._counter.update(window))
             if self._fixes:
                 for fix in self._tracker.update(window):
                     self._fixes.write(fix)
         if self._is_live or not self._started:
-            # Zones that other nodes watch get no row.
-            self._show(self._counter.advance(tick, [self._node] if listening else []))
+            if self._counter:  # Zones that other nodes watch get no row.
+                self._show(self._counter.advance(tick, [self._node] if listening else []))
             self._started = True
             self._stream.flush()
-        if self._is_live and self._fixes and time.monotonic() >= self._say_at:
+        if self._is_live and self._counter and self._fixes and time.monotonic() >= self._say_at:
             self._say_at = time.monotonic() + SAY_EVERY_S
             self._say(self._counter.live(), "now")
 
     def finish(self) -> None:
-        self._show(self._counter.flush())
+        if self._counter:
+            self._show(self._counter.flush())
 
     def _show(self, counts: Sequence[Count]) -> None:
         if self._counts:
@@ -69,7 +73,7 @@ class Alone:
             self._say(counts, time.strftime("period from %Y-%m-%d %H:%M:%S UTC", time.gmtime(counts[0].time)))
 
     def _say(self, counts: Sequence[Count], when: str) -> None:
-        doubt = "" if self._counter.calibrated else ", uncalibrated"
+        doubt = "" if self._counter and self._counter.calibrated else ", uncalibrated"
         for each in counts:
             figures = f"{each.people:.1f} people ({each.low:.1f} to {each.high:.1f}{doubt})"
             log.info("%s, zone %s: %s", when, each.zone, figures)

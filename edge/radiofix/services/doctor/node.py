@@ -1,37 +1,25 @@
-"""Checks of a node. Each gives findings that say what is wrong and how to mend it. None changes anything."""
+"""Checks of the services, the secrets, the way to the hub, and the machine."""
 
 import json
 import os
 import shutil
-import socket
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from radiofix.core.capture.channels import channel_frequency_mhz
-from radiofix.drivers.adapter import NEEDS_RIGHTS, Adapter, AdapterTrouble
-from radiofix.errors import RadiofixError
 from radiofix.formats.secrets import Secrets
 from radiofix.formats.site import Site
+from radiofix.services.doctor import ADAPTER_ADVICE, FAULT, OK, WARNING, Finding, number_in
 from radiofix.services.lifecycle import STATUS_EVERY_S, STATUS_VERSION
 
-OK, WARNING, FAULT = "ok", "warning", "fault"
 _BROKER_WAIT_S = 8.0
 _LOW_DISK_MB = 100
 _THROTTLING_C = 80
 _CLOCK_ERROR_S = 60
 _EARLIEST_TIME = 1_767_225_600  # 2026 began: no clock that is right shows less.
-_ADAPTER_ADVICE = "use a USB adapter with monitor mode in the mainline kernel, such as an MT7612U or AR9271"
-
-
-class Finding(NamedTuple):
-    state: str
-    check: str
-    found: str
-    cure: str = ""
 
 
 def read_statuses(folders: Sequence[Path]) -> dict[str, dict[str, Any]]:
@@ -70,13 +58,19 @@ def check_services(statuses: dict[str, dict[str, Any]]) -> Iterator[Finding]:
 
 def _check_running(service: str, status: dict[str, Any]) -> Iterator[Finding]:
     if status.get("problem"):
-        cure = "it keeps trying; check the radio's cable and power, and that its channel is in use here"
+        cure = "mend that; it keeps trying, so it needs no restart"
         yield Finding(FAULT, service, str(status["problem"]), cure)
     else:
         rate = f", {status['frames_per_s']} frames a second" if "frames_per_s" in status else ""
         yield Finding(OK, service, f"running{rate}")
+    if status.get("warning"):
+        yield Finding(WARNING, service, str(status["warning"]), "it listens meanwhile, but may miss some")
     if status.get("no_level", 0) > status.get("frames", 0):
-        yield Finding(FAULT, service, "most frames come with no usable signal level", _ADAPTER_ADVICE)
+        cure = ADAPTER_ADVICE if service == "sniff" else "use another radio, or newer firmware"
+        yield Finding(FAULT, service, "most frames come with no usable signal level", cure)
+    if status.get("untimely"):
+        found = f"the hub dropped {status['untimely']} windows as expired or in the future"
+        yield Finding(WARNING, service, found, "check the hub's clock, and hub.keep_days")
     if status.get("dropped"):
         yield Finding(
             WARNING, service, f"{status['dropped']} frames were dropped", "see with `top` what else is busy"
@@ -101,56 +95,6 @@ def check_secrets(site: Site, secrets: Secrets | None) -> Iterator[Finding]:
             "there is no pseudonym_key, so this node's readings cannot join another's",
             "copy the secrets.toml that `radiofix init` made beside the site file",
         )
-
-
-def check_adapter(site: Site, interface: str, in_use: bool) -> Iterator[Finding]:
-    """`in_use` says that the sniffer runs, and so has the rights that it needs."""
-    if sys.platform != "linux":
-        yield Finding(WARNING, "adapter", "it can be checked only on Linux", "try `radiofix-edge sniff`")
-        return
-    adapter = Adapter(interface)
-    if not adapter.exists():
-        yield Finding(
-            FAULT, "adapter", adapter.absence(), "if it is plugged in, `dmesg` names missing firmware"
-        )
-        return
-    try:
-        can_monitor, usable_mhz = adapter.abilities()
-    except AdapterTrouble as trouble:
-        yield Finding(
-            FAULT, "adapter", f"{interface} is no WiFi adapter: {trouble}", "name one with --interface"
-        )
-        return
-    except RadiofixError as error:
-        yield Finding(FAULT, "adapter", f"{interface} cannot be checked", str(error))
-        return
-    if can_monitor:
-        yield Finding(OK, "adapter", f"{interface} has a monitor mode")
-    else:
-        yield Finding(FAULT, "adapter", f"{interface} has no monitor mode", _ADAPTER_ADVICE)
-    if barred := [str(n) for n in site.sniffer.channels if channel_frequency_mhz(n) not in usable_mhz]:
-        cure = "change sniffer.channels, or set the WiFi country with `sudo iw reg set CC`"
-        yield Finding(FAULT, "channels", f"{interface} cannot use channel {', '.join(barred)}", cure)
-    if adapter.is_managed():
-        cure = f"the sniffer takes it over; to keep it free, `sudo nmcli device set {interface} managed no`"
-        yield Finding(WARNING, "adapter", f"NetworkManager holds {interface}", cure)
-    if not in_use:
-        try:
-            socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0).close()
-        except PermissionError:
-            yield Finding(WARNING, "rights", "this user may not capture frames", NEEDS_RIGHTS)
-
-
-def check_radio_hardware(interface: str, sysfs: Path = Path("/sys")) -> Iterator[Finding]:
-    device = sysfs / "class/net" / interface
-    if (device / "device/driver").resolve().name == "brcmfmac":
-        found = f"{interface} is the board's own radio, which needs patched firmware and then goes deaf"
-        yield Finding(WARNING, "adapter", found, _ADAPTER_ADVICE)
-    if any(_number_in(path) for path in device.glob("phy80211/rfkill*/soft")):
-        cure = "set the WiFi country (raspi-config), then `sudo rfkill unblock wifi`"
-        yield Finding(FAULT, "adapter", f"{interface} is blocked", cure)
-    if any(_number_in(path) for path in device.glob("phy80211/rfkill*/hard")):
-        yield Finding(FAULT, "adapter", f"{interface} is blocked by a switch", "turn the WiFi switch on")
 
 
 def check_hub(site: Site, secrets: Secrets | None) -> Iterator[Finding]:
@@ -199,15 +143,8 @@ def check_machine(state: Path, sysfs: Path = Path("/sys")) -> Iterator[Finding]:
     if time.time() < _EARLIEST_TIME:
         cure = "a hub sets its nodes' time; a lone node needs NTP, a clock module or `sudo date -s`"
         yield Finding(WARNING, "clock", f"it shows {time.strftime('%Y-%m-%d')}", cure)
-    if any(_number_in(path) for path in sysfs.glob("class/hwmon/*/in0_lcrit_alarm")):
+    if any(number_in(path) for path in sysfs.glob("class/hwmon/*/in0_lcrit_alarm")):
         cure = "use a stronger supply and a short cable, or a powered USB hub for the adapter"
         yield Finding(FAULT, "power", "the voltage is too low, which makes adapters vanish", cure)
-    if (degrees := _number_in(sysfs / "class/thermal/thermal_zone0/temp") / 1000) >= _THROTTLING_C:
+    if (degrees := number_in(sysfs / "class/thermal/thermal_zone0/temp") / 1000) >= _THROTTLING_C:
         yield Finding(WARNING, "heat", f"the processor is at {degrees:.0f} °C", "give it air, or shade")
-
-
-def _number_in(path: Path) -> int:
-    try:
-        return int(path.read_text())
-    except (OSError, ValueError):
-        return 0
