@@ -5,6 +5,10 @@ import math
 from collections.abc import Callable
 
 TRACKERS = ("bayes", "imm", "kalman", "raw")
+INPUT_HELP = (
+    "a table, a capture, a database, a folder, or -; NODE=PATH says which node made it, "
+    "and NODE=PATH@NAME which node a name within it stands for"
+)
 
 
 class OutputPath(str):
@@ -46,8 +50,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         "inputs",
         metavar="INPUT",
         nargs="+",
-        help="a table, a capture, a database, a folder, or -; NODE=PATH says which node made it, "
-        "and NODE=PATH@NAME which node a name within it stands for",
+        help=INPUT_HELP,
     )
     parser.add_argument("--secrets", metavar="FILE", help="the site's secrets, for pseudonyms of captures")
 

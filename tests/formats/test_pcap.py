@@ -79,7 +79,7 @@ def test_pcapng_sections_interfaces_and_foreign_blocks():
     content = first + block(3, bytes(8)) + pcapng(PACKETS[1:], ">", 3)
     problems = Problems()
     packets = list(read_packets(io.BytesIO(content), "air", problems))
-    assert [link_type for _, link_type, _, _ in packets] == [127, 1, 127, 127, 127]
+    assert [interface.link_type for _, interface, _, _ in packets] == [127, 1, 127, 127, 127]
     assert packets[-1][0] == PACKETS[-1][0]
     assert problems.counts == {"frames with no usable time skipped": 1}
 

@@ -14,10 +14,11 @@ from hypothesis import strategies as st
 from radiofix.errors import InputError
 from radiofix.formats.counts import read_heads
 from radiofix.formats.fixes import read_positions
-from radiofix.formats.output import open_output, refuse_overwrite
-from radiofix.formats.readings import COLUMNS, Reading, ReadingsWriter, parse_readings
-from radiofix.formats.table import MAX_LINE_LENGTH, Problems, skim_times
-from radiofix.formats.text import decode, open_binary
+from radiofix.formats.node_names import NodeNames
+from radiofix.formats.output import open_output
+from radiofix.formats.readings import Reading, ReadingsTable, ReadingsWriter
+from radiofix.formats.table import MAX_LINE_LENGTH, Problems
+from radiofix.formats.text import decode, decode_table, open_binary
 
 HEADER = "time,node,device,rssi\n"
 ROWS = "1700000000.25,door,Zoë,-67.5\n1700000001.5,hall,tag,-102\n"
@@ -38,7 +39,8 @@ def saved(tmp_path_factory):
 def read(path):
     problems = Problems()
     with open_binary(path) as stream:
-        return list(parse_readings(decode(stream, "in.csv"), "in.csv", problems)), problems.counts
+        table = ReadingsTable(NodeNames("in.csv"), problems)
+        return list(table.readings(decode_table(stream, "in.csv"))), problems.counts
 
 
 UNTIDY = {
@@ -168,7 +170,8 @@ def test_what_is_written_reads_back_however_it_is_saved_again(
     path = saved(again.getvalue().encode(encoding))
     assert read(path) == (readings, {})
     with open_binary(path) as stream:
-        skimmed = [time for block in skim_times(decode(stream, ""), "", COLUMNS) for time in block]
+        blocks = ReadingsTable(NodeNames(""), Problems()).skim_times(decode(stream, ""))
+        skimmed = [time for block in blocks for time in block]
     assert skimmed == [reading.time for reading in readings]
 
 
@@ -188,8 +191,6 @@ def test_an_output_appears_whole_or_not_at_all(tmp_path):
         raise KeyboardInterrupt
     assert (os.listdir(tmp_path), path.read_text()) == (["out.csv"], "old")
     (tmp_path / "link.csv").symlink_to(path)
-    with pytest.raises(InputError, match="is also an input"):
-        refuse_overwrite(tmp_path / "link.csv", [path])
     with open_output(tmp_path / "link.csv") as stream:
         stream.write("new")
     assert path.read_text() == "new"

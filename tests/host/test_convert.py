@@ -92,8 +92,8 @@ def test_each_user_has_a_private_key_of_their_own(capture, tmp_path, monkeypatch
 )
 def test_a_capture_with_no_levels_says_so(capture, tmp_path, content):
     capture.write_bytes(content)
-    done = convert(capture)
-    assert rows(done.stdout) == []
+    done = convert(capture, status=2)
+    assert done.stdout == ""
     assert "no signal levels" in done.stderr
     (tmp_path / "site.toml").write_text(SITE)
     assert "no signal levels" in radiofix("track", tmp_path / "site.toml", capture, status=2).stderr

@@ -120,7 +120,8 @@ def test_a_spreadsheets_days_are_not_taken_for_seconds(site):
 
 def test_a_folder_gives_each_recording_once(site):
     path = save(site, ROWS)
-    for other in ("flight-0001.csv", "hub-survey.csv", "._readings.csv"):
+    path.with_name("flight-0001.csv").write_text("time,x,y,z,rssi\n1,2,3,4,-60\n")
+    for other in ("hub-survey.csv", "._readings.csv"):
         path.with_name(other).write_text("not readings")
     assert replay(site, path.parent, path) == replay(site, path)
 

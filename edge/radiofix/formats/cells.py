@@ -5,6 +5,7 @@ misread the whole file.
 """
 
 import math
+import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -30,6 +31,12 @@ _UNIT = re.compile(r"\s*(dbm|mhz|m)$", re.I)
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}([,.'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL_MARK = re.compile(r"-?\d+([.,])\d+")
+# As tshark prints a frame's levels: that of all antennas together, then each one's.
+_SEVERAL_LEVELS = re.compile(r"(-\d+)(?: ?dbm)?(?:[,; |] ?-\d+(?: ?dbm)?)+", re.I)
+_BYTES_LITERAL = re.compile(r"b'([0-9a-f]+)'", re.I)
+# In a table with a column for each node.
+NOT_HEARD = (100.0, -200.0)
+_NO_VALUE = {"", "-", "--", "nan", "na", "n/a", "#n/a", "none", "null", "-inf"}
 _INVISIBLE = "\0\u200b\u200e\u200f\ufeff"
 _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False, "": False}
 
@@ -53,6 +60,30 @@ def _spelled_number(cell: str) -> float:
         return float(plain.replace(",", "."))
     except ValueError:
         raise ValueError("is not a number") from None
+
+
+def level(cell: str) -> float:
+    if several := _SEVERAL_LEVELS.fullmatch(text(cell).lstrip("'").replace("\u2212", "-")):
+        return float(several[1])
+    return number(cell)
+
+
+def level_or_silence(cell: str) -> float:
+    return NOT_HEARD[0] if text(cell).lower() in _NO_VALUE else level(cell)
+
+
+def is_silence(cell: str) -> bool:
+    with suppress(ValueError):
+        return level_or_silence(cell) in NOT_HEARD
+    return False
+
+
+def likely_frequency_mhz(cell: str) -> float:
+    """From a column that does not say its unit, and may hold something else. 0 stands for not known."""
+    with suppress(ValueError):
+        value = number(cell)
+        return next((value / unit for unit in (1, 1e3, 1e6) if 300 <= value / unit < 100_000), 0.0)
+    return 0.0
 
 
 def maybe_thousands(cell: str, others: Iterable[str]) -> bool:
@@ -86,8 +117,8 @@ def time_parser(zone: str = "", date_order: str = "") -> Callable[[str], float]:
 
 def unix_time(cell: str, calendar: Calendar | None = None) -> float:
     """Seconds, from Unix seconds, milli-, micro- or nanoseconds, or a date and a time of day."""
-    if "+" in cell and _ROUNDED.fullmatch(cell.strip()):
-        raise Ambiguous("was rounded by a spreadsheet; format the column as a number and save it again")
+    if "+" in cell:
+        refuse_rounded_time(cell)
     try:
         value = float(cell)
     except ValueError:
@@ -98,6 +129,11 @@ def unix_time(cell: str, calendar: Calendar | None = None) -> float:
         if _EARLIEST_FINE_TIME <= value / unit < LATEST_TIME:
             return value / unit
     raise ValueError("is not a Unix time")
+
+
+def refuse_rounded_time(cell: str) -> None:
+    if _ROUNDED.fullmatch(cell.strip()):
+        raise Ambiguous("was rounded by a spreadsheet; format the column as a number and save it again")
 
 
 def _spelled_time(cell: str, calendar: Calendar) -> float:
@@ -129,6 +165,8 @@ def name(cell: str) -> str:
 def device_name(cell: str) -> str:
     """A name. An address is respelled as aa:bb:cc:dd:ee:ff, and a tag's EPC as bare lower-case hex."""
     value = name(cell)
+    if printed := _BYTES_LITERAL.fullmatch(value):  # As sllurp logs an EPC.
+        value = printed[1]
     if _ADDRESS.fullmatch(value):
         return bytes.fromhex(re.sub(r"[:\-. ]", "", value)).hex(":")
     if _UNPADDED_ADDRESS.fullmatch(value):
@@ -140,9 +178,19 @@ def device_name(cell: str) -> str:
     return value
 
 
+def is_address(device: str) -> bool:
+    """Whether a name from `device_name` is an address."""
+    return len(device) == 17 and device[2::3] == ":::::" and not device.strip("0123456789abcdef:")
+
+
 def is_self_assigned(device: str) -> bool:
     """Whether a name from `device_name` is an address with the locally administered bit."""
     return len(device) == 17 and device[1] in "2367abef" and device[2::3] == ":::::"
+
+
+def file_stem(path: str) -> str:
+    """`logs/door.pcap.gz` is door."""
+    return os.path.basename(path).partition(".")[0] or os.path.basename(path)
 
 
 def node_key(id: str) -> str:

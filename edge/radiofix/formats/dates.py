@@ -92,7 +92,9 @@ class Calendar:
 
     def _in_zone(self, moment: datetime, abbreviation: str) -> float:
         if not self._zone:
-            raise Ambiguous(f"has no time zone; set time_zone in the site file, or {_ADVICE}")
+            raise Ambiguous(
+                f"has no time zone; set time_zone in the site file (for `convert`, --time-zone), or {_ADVICE}"
+            )
         from zoneinfo import ZoneInfo  # A sniffer's memory is tight.
 
         first, second = (moment.replace(tzinfo=ZoneInfo(self._zone), fold=fold) for fold in (0, 1))

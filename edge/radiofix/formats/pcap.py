@@ -4,15 +4,25 @@ import gzip
 import io
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from radiofix.errors import InputError
-from radiofix.formats.cells import LATEST_TIME
-from radiofix.formats.table import Problems
+from radiofix.formats.cells import LATEST_TIME, MAX_NAME_LENGTH
+from radiofix.formats.problems import Problems
 
-# The time, the link type, the bytes, and whether they are the whole frame.
-Packet = tuple[float, int, bytes, bool]
+
+class Interface(NamedTuple):
+    link_type: int
+    name: str = ""
+    # Those that the file has declared so far, this one too.
+    declared: "Sequence[Interface]" = ()
+    ticks_per_s: int = 1_000_000
+    offset_s: int = 0
+
+
+# The time, where it was heard, the bytes, and whether they are the whole frame.
+Packet = tuple[float, Interface, bytes, bool]
 
 MAX_FRAME_BYTES = 262_144
 MAX_BLOCK_BYTES = 16 * 1024 * 1024
@@ -25,23 +35,17 @@ _PCAP_MARKS = {
     b"\x4d\x3c\xb2\xa1": ("<", 1e9),
     b"\xa1\xb2\x3c\x4d": (">", 1e9),
 }
-_SECTION_MARK = b"\n\r\r\n"
+SECTION_MARK = b"\n\r\r\n"
 _SECTION_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
-CAPTURE_MARKS = (*_PCAP_MARKS, _SECTION_MARK)
+CAPTURE_MARKS = (*_PCAP_MARKS, SECTION_MARK)
 _INTERFACE, _SIMPLE_PACKET = 1, 3
 # Block type -> interface, time (high and low), bytes captured, bytes sent. Type 2 is obsolete, yet found.
 _PACKET_FIELDS = {6: "5I", 2: "H2x4I"}
-_TIME_RESOLUTION, _TIME_OFFSET = 9, 14
+_NAME, _TIME_RESOLUTION, _TIME_OFFSET = 2, 9, 14
 
 
 class _Damaged(Exception):
     """The record at the buffer's position makes no sense, so no later one can be found."""
-
-
-class _Interface(NamedTuple):
-    link_type: int
-    ticks_per_s: int
-    offset_s: int
 
 
 class _Buffer:
@@ -89,7 +93,7 @@ def read_packets(stream: io.BufferedIOBase, name: str, problems: Problems) -> It
             raise InputError("not a pcap or pcapng capture" if buffer.data else "the capture is empty")
         if not buffer.need(24):
             raise InputError("the capture is truncated within its header")
-        yield from _pcapng(buffer, name, problems) if buffer.data[:4] == _SECTION_MARK else _pcap(buffer)
+        yield from _pcapng(buffer, name, problems) if buffer.data[:4] == SECTION_MARK else _pcap(buffer)
     except _Damaged as damage:
         problems.note("damaged captures read up to the damage", f"{name}, byte {buffer.position}: {damage}")
     except InputError as error:
@@ -102,7 +106,7 @@ def read_packets(stream: io.BufferedIOBase, name: str, problems: Problems) -> It
 def _pcap(buffer: _Buffer) -> Iterator[Packet]:
     order, fractions = _PCAP_MARKS[buffer.data[:4]]
     # The upper bits of the link type tell of the FCS, as the radio header does too.
-    link_type = struct.unpack_from(order + "I", buffer.data, 20)[0] & 0xFFFF
+    interface = Interface(struct.unpack_from(order + "I", buffer.data, 20)[0] & 0xFFFF)
     unpack = struct.Struct(order + "4I").unpack_from
     buffer.at, wanted = 24, 16
     while buffer.need(wanted):
@@ -113,7 +117,7 @@ def _pcap(buffer: _Buffer) -> Iterator[Packet]:
             if end > size:
                 wanted = 16 + captured
                 break
-            yield seconds + fraction / fractions, link_type, data[at + 16 : end], captured >= sent
+            yield seconds + fraction / fractions, interface, data[at + 16 : end], captured >= sent
             at = end
         buffer.at = at
         if wanted > 16 + MAX_FRAME_BYTES:
@@ -122,9 +126,9 @@ def _pcap(buffer: _Buffer) -> Iterator[Packet]:
 
 def _pcapng(buffer: _Buffer, name: str, problems: Problems) -> Iterator[Packet]:
     order = "<"
-    interfaces: list[_Interface] = []
+    interfaces: list[Interface] = []
     while buffer.need(12):
-        if buffer.data.startswith(_SECTION_MARK, buffer.at):
+        if buffer.data.startswith(SECTION_MARK, buffer.at):
             order, interfaces = _SECTION_ORDERS.get(buffer.data[buffer.at + 8 : buffer.at + 12], ""), []
             if not order:
                 raise _Damaged("a section with no byte order")
@@ -142,10 +146,10 @@ def _pcapng(buffer: _Buffer, name: str, problems: Problems) -> Iterator[Packet]:
             index, high, low, captured, sent = struct.unpack_from(order + _PACKET_FIELDS[kind], data, at + 8)
             if index >= len(interfaces) or captured > length - 32:
                 raise _Damaged("a packet that does not fit its block, or has no interface")
-            link_type, ticks_per_s, offset_s = interfaces[index]
-            time = (high << 32 | low) / ticks_per_s + offset_s
+            interface = interfaces[index]
+            time = (high << 32 | low) / interface.ticks_per_s + interface.offset_s
             if 0 <= time < LATEST_TIME:
-                yield time, link_type, data[at + 28 : at + 28 + captured], captured >= sent
+                yield time, interface, data[at + 28 : at + 28 + captured], captured >= sent
             else:
                 problems.note("frames with no usable time skipped", name)
         elif kind == _SIMPLE_PACKET:
@@ -153,18 +157,28 @@ def _pcapng(buffer: _Buffer, name: str, problems: Problems) -> Iterator[Packet]:
         elif kind == _INTERFACE:
             if length < 20 or len(interfaces) >= MAX_INTERFACES:
                 raise _Damaged(f"an interface that is cut short, or past the limit of {MAX_INTERFACES}")
-            interfaces.append(_interface(data[at + 8 : at + length - 4], order))
+            interfaces.append(_interface(data[at + 8 : at + length - 4], order, interfaces))
         buffer.at += length
 
 
-def _interface(body: bytes, order: str) -> _Interface:
-    ticks_per_s, offset_s, at = 1_000_000, 0, 8
+def distinct_name(name: str, earlier: Sequence[Interface]) -> str:
+    """Captures that were merged often share a name, such as wlan1, or have none. The second is wlan1#2."""
+    name = name.strip("\0 ")[:MAX_NAME_LENGTH] or "interface"
+    same = sum(each.name.partition("#")[0] == name for each in earlier)
+    return f"{name}#{same + 1}" if same else name
+
+
+def _interface(body: bytes, order: str, declared: list[Interface]) -> Interface:
+    name, ticks_per_s, offset_s, at = "", 1_000_000, 0, 8
     while at + 4 <= len(body):
         code, size = struct.unpack_from(order + "HH", body, at)
         value = body[at + 4 : at + 4 + size]
-        if code == _TIME_RESOLUTION and len(value) == 1:
+        if code == _NAME:
+            name = value.decode(errors="replace")
+        elif code == _TIME_RESOLUTION and len(value) == 1:
             ticks_per_s = (2 if value[0] & 0x80 else 10) ** (value[0] & 0x7F)
         elif code == _TIME_OFFSET and len(value) == 8:
             offset_s = struct.unpack(order + "q", value)[0]
         at += 4 + size + -size % 4
-    return _Interface(struct.unpack_from(order + "H", body)[0], ticks_per_s, offset_s)
+    link_type = struct.unpack_from(order + "H", body)[0]
+    return Interface(link_type, distinct_name(name, declared), declared, ticks_per_s, offset_s)

@@ -32,6 +32,10 @@ def needs_sorting(blocks: Iterable[list[float]]) -> bool:
     return False
 
 
+def in_blocks(times: Iterator[float]) -> Iterator[list[float]]:
+    return iter(lambda: list(islice(times, 4096)), [])
+
+
 def noting_disorder(
     readings: Iterable[Reading], up_to_s: float, name: str, problems: Problems
 ) -> Iterator[Reading]:

@@ -72,6 +72,8 @@ class FrameParser:
         self.joined: "set[bytes]" = set()
         self.malformed = 0
         self.bad_fcs = 0
+        # Of those, the ones that the radio passed as sound: an anonymiser may have changed them since.
+        self.stale_fcs = 0
         self.no_level = 0
         self.impossible_level = 0
         # Sound frames of another kind, or with no transmitter.
@@ -108,6 +110,7 @@ class FrameParser:
             self.unwanted += 1
         elif has_fcs and crc32(_unpadded(data[start:]) if flags & PADDED else data[start:]) != _CRC_RESIDUE:
             self.bad_fcs += 1
+            self.stale_fcs += 1
         elif self._stations and not self._is_station(address, data, start):
             self.unwanted += 1
         elif WEAKEST_DBM <= level <= STRONGEST_DBM:
