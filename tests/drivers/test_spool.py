@@ -109,7 +109,7 @@ def test_a_damaged_spool_is_set_aside(tmp_path, caplog):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [("PRAGMA user_version = 2", "upgrade radiofix"), ("PRAGMA application_id = 0", "not a database that")],
+    [("PRAGMA user_version = 3", "upgrade radiofix"), ("PRAGMA application_id = 0", "not a database that")],
 )
 def test_a_spool_reads_as_readings_unless_it_is_not_ours(tmp_path, change, message):
     path = tmp_path / "odd name?#.db"

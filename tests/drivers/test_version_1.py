@@ -77,9 +77,9 @@ def test_a_hub_carries_on_from_its_database(tmp_path):
     [("spool", lambda path: Spool(path, "n1", 10**7, 1)), ("hub", lambda path: Store(path, 10**8, 1))],
 )
 def test_a_newer_database_is_refused_and_left_alone(tmp_path, name, opener):
-    path = restored(tmp_path, name, "PRAGMA user_version = 2;")
+    path = restored(tmp_path, name, "PRAGMA user_version = 3;")
     before = path.read_bytes()
-    with pytest.raises(InputError, match="version is 2, and this radiofix reads 1; upgrade radiofix"):
+    with pytest.raises(InputError, match=r"version is 3, and this radiofix reads [12]; upgrade radiofix"):
         opener(path)
     assert path.read_bytes() == before
 

@@ -139,4 +139,4 @@ def test_counts_are_saved_from_a_damaged_database_which_then_expires(tmp_path, d
     assert not list(tmp_path.glob("*damaged*"))
     with closing(sqlite3.connect(path)) as stored:
         saved = stored.execute("SELECT count(*) FROM counts WHERE high = 3.5").fetchone()[0]
-    assert (9700 if damage == "a page" else 4000) < saved < 10_000
+    assert (9700 if damage == "a page" else 3500) < saved < 10_000

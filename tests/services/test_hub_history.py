@@ -218,6 +218,6 @@ def test_a_second_hub_and_a_newer_database_are_refused(tmp_path):
         run.start_hub()
     run.hub.close()
     with closing(sqlite3.connect(tmp_path / "hub.db")) as database:
-        database.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match="version is 2, and this radiofix reads 1; upgrade"):
+        database.execute("PRAGMA user_version = 3")
+    with pytest.raises(InputError, match="version is 3, and this radiofix reads 2; upgrade"):
         run.start_hub()

@@ -135,10 +135,10 @@ def test_off_loopback_even_reading_needs_the_password(password, statuses):
 def test_zone_names_stay_text_on_mqtt_and_in_home_assistant(hub):
     with Client(hub.site.hub.broker_port, "radiofix/#", "homeassistant/#") as client:
         assert client.wait_for(f"{ROOT}/status") == "online"
-        wait_until(lambda: sum(name.endswith("/config") for name in list(client.seen)) == 7, "discovery")
+        wait_until(lambda: sum(name.endswith("/config") for name in list(client.seen)) == 12, "discovery")
         configs = {name: json.loads(text) for name, text in dict(client.seen).items() if "/config" in name}
         assert all(re.fullmatch(r"homeassistant/\w+/[\w-]+/[\w-]+/config", name, re.A) for name in configs)
-        assert len({config["unique_id"] for config in configs.values()}) == 7
+        assert len({config["unique_id"] for config in configs.values()}) == 12
         assert {config["availability_topic"] for config in configs.values()} == {f"{ROOT}/status"}
         topics = {config["name"]: config["state_topic"] for config in configs.values()}
         assert topics["a/# people"] == f"{ROOT}/zones/a%2F%23"

@@ -5,7 +5,7 @@ import logging
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -18,14 +18,20 @@ from radiofix.formats.text import StrPath
 log = logging.getLogger(__name__)
 
 APPLICATION_ID = int.from_bytes(b"RFIX", "big")
-VERSION = 1
+# The hub's database. A spool is still at version 1.
+NEWEST_VERSION = 2
 # `time_ms` is the window's middle, and `heard` its rows as they are in a message.
 WINDOW_COLUMNS = (
     "sender TEXT NOT NULL, boot TEXT NOT NULL, seq INTEGER NOT NULL, time_ms INTEGER NOT NULL, "
     "heard TEXT NOT NULL"
 )
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_DISK_TROUBLE = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY)
 _SUFFIXES = ("", "-wal", "-shm")
+
+
+class Unwritable(RadiofixError):
+    """The disk is full or failing. The database may be sound, and open later."""
 
 
 def connect(path: StrPath, options: str) -> sqlite3.Connection:
@@ -48,25 +54,29 @@ def rows_in(heard: object) -> list[list[Any]] | None:
     return None
 
 
-def open_for_writing(path: Path, schema: str, page_bytes: int, synchronous: str) -> sqlite3.Connection:
-    """Opens or makes a database. A damaged one is set aside, since nobody may be there to mend it."""
+def open_for_writing(
+    path: Path, schema: str, page_bytes: int, synchronous: str, migrations: Sequence[str] = ()
+) -> sqlite3.Connection:
+    """Opens or makes a database. A damaged one is set aside, since nobody may be there to mend it.
+
+    `schema` makes version 1, and each of `migrations` the next. They are applied whole or not at all.
+    """
+    steps = [schema, *migrations]
     for last_try in (False, True):
         os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o640))
         database = connect(path, "mode=rw")
         try:
-            new = not _tables(database)
-            if not new:
-                _check_version(database, path)
-                _check_columns(database, schema)
+            version = _check_version(database, path, len(steps)) if _tables(database) else 0
+            _check_columns(database, "".join(steps[:version]))
             database.execute(f"PRAGMA page_size = {page_bytes}")
             database.execute("PRAGMA auto_vacuum = INCREMENTAL")
             database.execute("PRAGMA journal_mode = WAL")
             database.execute(f"PRAGMA synchronous = {synchronous}")
             # Expired data must not linger in free pages.
             database.execute("PRAGMA secure_delete = ON")
-            if new:
-                stamp = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
-                database.executescript(f"BEGIN; {stamp} {schema} COMMIT;")
+            if version < len(steps):
+                stamp = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {len(steps)};"
+                database.executescript(f"BEGIN; {stamp} {''.join(steps[version:])} COMMIT;")
             return database
         except InputError:
             database.close()
@@ -74,7 +84,8 @@ def open_for_writing(path: Path, schema: str, page_bytes: int, synchronous: str)
         except sqlite3.Error as error:
             database.close()
             if last_try or not is_damage(error):
-                raise RadiofixError(f"{path}: cannot be opened: {error}") from None
+                kind = Unwritable if _code(error) in _DISK_TROUBLE else RadiofixError
+                raise kind(f"{path}: cannot be opened: {error}") from None
             set_aside(path, error)
     raise AssertionError
 
@@ -85,22 +96,23 @@ def open_for_reading(path: StrPath) -> sqlite3.Connection:
     idle = not os.access(file.parent, os.W_OK) and not os.path.exists(f"{file}-wal")
     database = connect(file, "mode=ro&immutable=1" if idle else "mode=ro")
     try:
-        _check_version(database, path)
+        _check_version(database, path, NEWEST_VERSION)
     except (sqlite3.Error, InputError):
         database.close()
         raise
     return database
 
 
-def _check_version(database: sqlite3.Connection, path: StrPath) -> None:
+def _check_version(database: sqlite3.Connection, path: StrPath, newest: int) -> int:
     application, version = (
         database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
     )
     if application == APPLICATION_ID:
-        check_version(version, VERSION, path)
+        check_version(version, newest, path)
     # A view of that name would be a stranger's query, which need never end.
     if application != APPLICATION_ID or "windows" not in _tables(database):
         raise InputError(f"{path}: not a database that radiofix made")
+    return int(version)
 
 
 def _check_columns(database: sqlite3.Connection, schema: str) -> None:
@@ -126,8 +138,12 @@ def _damage(what: str) -> sqlite3.DatabaseError:
     return error
 
 
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
 def is_damage(error: sqlite3.Error) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE
+    return _code(error) in _DAMAGE
 
 
 def damaged_path(path: Path, suffix: str = "") -> Path:

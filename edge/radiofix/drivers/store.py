@@ -7,11 +7,13 @@ import shutil
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from radiofix.drivers import database
+from radiofix.drivers.store_schema import MIGRATIONS, SCHEMA
+from radiofix.drivers.store_summaries import Summaries
 from radiofix.formats.fixes import Position
 
 if TYPE_CHECKING:
@@ -23,51 +25,47 @@ log = logging.getLogger(__name__)
 MAX_BOOTS = 500
 _PAGE_BYTES = 4096
 _DISK_RESERVE_BYTES = 32_000_000
+_NO_ROOM_BYTES = 1_000_000
 _WARN_EVERY_S = 3600.0
 _DELETE_ROWS = 500
 _DELETE_FOR_S = 0.2
-_SCHEMA = f"""
-CREATE TABLE windows ({database.WINDOW_COLUMNS});
-CREATE INDEX windows_by_time ON windows (time_ms, sender);
-CREATE TABLE fixes (
-    time_ms INTEGER, device TEXT, x REAL, y REAL, radius_m REAL, zone TEXT, PRIMARY KEY (time_ms, device)
-) WITHOUT ROWID;
-CREATE TABLE counts (
-    time INTEGER, zone TEXT, people REAL, low REAL, high REAL, PRIMARY KEY (time, zone)
-) WITHOUT ROWID;
-CREATE TABLE boots (
-    sender TEXT, boot TEXT, number INTEGER, seq INTEGER, seen_ms INTEGER, PRIMARY KEY (sender, boot)
-) WITHOUT ROWID;
-CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
-CREATE VIEW readings AS SELECT
-    time_ms / 1000.0 AS time,
-    coalesce(json_extract(value, '$[4]'), sender) AS node,
-    json_extract(value, '$[0]') AS device,
-    json_extract(value, '$[2]') AS rssi,
-    json_extract(value, '$[1]') AS random,
-    json_extract(value, '$[3]') AS readings,
-    json_extract(value, '$[5]') AS tx,
-    json_extract(value, '$[6]') AS sector
-FROM windows, json_each(heard);
-"""
+
+
+def disk_is_full(folder: Path) -> bool:
+    """SQLite often calls that an I/O error."""
+    with suppress(OSError):
+        return shutil.disk_usage(folder).free < _NO_ROOM_BYTES
+    return False
 
 
 class Store:
-    """For one thread. Changes belong inside `transaction`."""
+    """For one thread. Changes belong inside `transaction`.
 
-    def __init__(self, path: Path, max_bytes: int, keep_s: float) -> None:
+    A `stand_in` is empty and refuses every write. A hub runs on one while its disk is too full to open.
+    """
+
+    def __init__(self, path: Path, max_bytes: int, keep_s: float, stand_in: bool = False) -> None:
         self.path = path
+        self.stand_in = stand_in
         self.dropped_for_space = 0
         self._keep_ms = keep_s * 1000
         self._log_bytes = min(max_bytes // 16, 4_000_000)
         # The rest is for the write-ahead log, and for what arrives between two trims.
         self._max_bytes = max_bytes - min(max_bytes // 3, 32_000_000)
         self._warned = -math.inf
-        self._lock = database.claim(path)
-        self._database = database.open_for_writing(path, _SCHEMA, _PAGE_BYTES, "NORMAL")
+        with ExitStack() as stack:
+            if stand_in:
+                self._database = sqlite3.connect(":memory:", isolation_level=None)
+                self._database.executescript(f"{SCHEMA} {''.join(MIGRATIONS)} PRAGMA query_only = ON")
+            else:
+                stack.enter_context(database.claim(path))
+                self._database = database.open_for_writing(path, SCHEMA, _PAGE_BYTES, "NORMAL", MIGRATIONS)
+            stack.callback(self._database.close)
+            self._opened = stack.pop_all()
+        self.summaries = Summaries(self._database)
         self._database.execute(f"PRAGMA wal_autocheckpoint = {self._log_bytes // _PAGE_BYTES}")
         self._database.execute(f"PRAGMA journal_size_limit = {self._log_bytes}")
-        if database.damaged_path(path).exists() and not self.note("salvaged"):
+        if not stand_in and database.damaged_path(path).exists() and not self.note("salvaged"):
             self._salvage_counts()
 
     def _salvage_counts(self) -> None:
@@ -90,8 +88,7 @@ class Store:
             log.warning("warning: %s: %s counts were saved from the damaged database", self.path, saved)
 
     def close(self) -> None:
-        self._database.close()
-        self._lock.close()
+        self._opened.close()
 
     @contextmanager
     def transaction(self, durable: bool = False) -> Iterator[None]:
@@ -101,10 +98,7 @@ class Store:
             yield
 
     def note(self, key: str, default: Any = None) -> Any:
-        row = self._database.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()
-        with suppress(ValueError):  # A damaged note is as good as none.
-            return json.loads(row[0]) if row else default
-        return default
+        return self.summaries.note(key, default)
 
     def set_note(self, key: str, value: object) -> None:
         self._database.execute("REPLACE INTO notes VALUES (?, ?)", (key, json.dumps(value)))
@@ -146,12 +140,25 @@ class Store:
         return self._first("SELECT min(time_ms) FROM windows WHERE time_ms >= ?", from_ms)
 
     def put_fixes(self, fixes: Iterable[Position]) -> None:
-        rows = [(round(fix.time * 1000), *fix[1:]) for fix in fixes]
-        self._database.executemany("REPLACE INTO fixes VALUES (?, ?, ?, ?, ?, ?)", rows)
+        rows = [(round(fix.time * 1000), *fix[1:], fix.floor) for fix in fixes]
+        self._database.executemany("REPLACE INTO fixes VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def last_fixes(self, devices: Sequence[str], within_s: float) -> list[Position]:
+        """Where each of these was last, if that was within so long of the newest fix of all."""
+        rows = self._database.execute(
+            "SELECT max(time_ms) / 1000.0, device, x, y, radius_m, zone, floor FROM fixes "
+            "WHERE time_ms >= (SELECT max(time_ms) FROM fixes) - ? "
+            "AND device IN (SELECT value FROM json_each(?)) GROUP BY device",
+            (within_s * 1000, json.dumps(devices)),
+        )
+        return [Position(*row) for row in rows] if devices else []
 
     def put_counts(self, counts: Iterable[Any]) -> None:
         rows = [(count.time, count.zone, count.people, count.low, count.high) for count in counts]
         self._database.executemany("REPLACE INTO counts VALUES (?, ?, ?, ?, ?)", rows)
+
+    def put_passers(self, periods: Iterable[tuple[int, float]]) -> None:
+        self._database.executemany("REPLACE INTO passers VALUES (?, ?)", periods)
 
     def used_bytes(self) -> int:
         return database.used_bytes(self._database)

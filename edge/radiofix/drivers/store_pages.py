@@ -46,6 +46,16 @@ TABLES = {
 }
 
 
+_FIXES_ON_FLOORS = TABLES["fixes"]._replace(
+    columns=("time", *_FIX, "floor"), stored=("time_ms", *_FIX, "floor")
+)
+
+
+def table_named(name: str, floors: bool) -> Table:
+    """Fixes have a floor only where the site lists floors."""
+    return _FIXES_ON_FLOORS if floors and name == "fixes" else TABLES[name]
+
+
 def read_page(path: Path, table: Table, from_s: float, to_s: float) -> tuple[list[Row], float | None]:
     """Rows from `from_s` up to `to_s`, and where the next page starts if there may be one."""
     time, second = table.stored[:2]

@@ -20,6 +20,7 @@ import numpy as np
 import radiofix
 from radiofix.errors import InputError
 from radiofix.formats.output import open_output
+from radiofix.formats.radios import RADIOS
 from radiofix.formats.secrets import Secrets
 from radiofix.pipeline.tracking import SiteTracker
 from radiofix.services.hub.pipeline import Pipeline, Setup
@@ -29,20 +30,22 @@ log = logging.getLogger(__name__)
 MAX_CHECKPOINTS = 16
 _MACHINE_ID = Path("/etc/machine-id")
 _SEAL_BYTES = 32
-# The core does no I/O, so its classes are harmless. numpy 2 calls its package `_core`.
-_CORE_CLASS = re.compile(r"radiofix\.core(\.\w+)+:\w+")
+_FLOOR_KEYS = ("id", "elevation", "bounds", "device_height", "walls", "wall_loss_db", "slab_loss_db")
+# These packages do no I/O, so their classes are harmless. numpy 2 calls its package `_core`.
+_CORE_CLASS = re.compile(r"radiofix\.(core|pipeline\.(health|occupancy))(\.\w+)*:\w+")
 _OTHER_PART = re.compile(
-    r"collections:(OrderedDict|deque)|numpy:(dtype|ndarray)"
+    r"collections:(OrderedDict|deque|defaultdict)|numpy:(dtype|ndarray)"
     r"|numpy\._?core\.(numeric:_frombuffer|multiarray:(_reconstruct|scalar))"
     rf"|{Pipeline.__module__}:Pipeline|{SiteTracker.__module__}:SiteTracker"
 )
 
 
 def _sealing_key(setup: Setup, secrets: Secrets) -> bytes:
-    site, floor = setup.site, setup.site.floor
-    layout = [floor.bounds, floor.device_height, floor.walls, floor.wall_loss_db]
-    layout += [vars(each) for each in (*site.nodes, *floor.zones)]
-    settings = [site.wifi, site.rfid, site.mmwave, site.tracking, site.count, site.hub.every_s]
+    site = setup.site
+    layout = [vars(each) for each in (*site.nodes, *site.zones)]
+    layout += [{key: getattr(floor, key) for key in _FLOOR_KEYS} for floor in site.floors]
+    settings = [getattr(site, name) for name in (*RADIOS, "tracking", "count", "sniffer", "time_zone")]
+    settings.append(site.hub.every_s)
     made_of = [secrets.pseudonym_key, sys.version, np.__version__, layout, settings, setup.model.people]
     digest = hashlib.sha256(repr(made_of).encode())
     with suppress(OSError):
@@ -77,13 +80,12 @@ class _Sealing:
 
 class Checkpoints:
     def __init__(self, folder: Path, setup: Setup, secrets: Secrets, max_bytes: int) -> None:
-        folder.mkdir(mode=0o700, exist_ok=True)
         self.last_bytes = 0
         self._folder = folder
         self._key = _sealing_key(setup, secrets)
         self._max_bytes = max_bytes
         self.ticks: list[int] = []
-        for file in filter(Path.is_file, folder.iterdir()):
+        for file in filter(Path.is_file, folder.glob("*")):
             if re.fullmatch("0|[1-9][0-9]*", file.name):
                 self.ticks.append(int(file.name))
             else:
@@ -93,6 +95,7 @@ class Checkpoints:
     def save(self, pipeline: Pipeline) -> None:
         path, seal = self._folder / str(pipeline.tick), self._new_seal(pipeline.tick)
         try:
+            self._folder.mkdir(mode=0o700, exist_ok=True)
             with open_output(path, binary=True, mode=0o600) as stream:
                 stream.write(bytes(_SEAL_BYTES))
                 pickle.dump(pipeline, _Sealing(stream, seal), pickle.HIGHEST_PROTOCOL)

@@ -82,7 +82,9 @@ class History:
         if self.settled:
             self.checkpoint(self.live, _CHECKPOINT_EVERY_S)
 
-    def repair(self, nodes_of: Mapping[str, list[str]], kept_from_ms: int) -> None:
+    def repair(
+        self, nodes_of: Mapping[str, list[str]], kept_from_ms: int, on_step: Callable[[Step], None]
+    ) -> None:
         """Does a slice of any repair that is due."""
         now, started = self._monotonic(), time.perf_counter()
         if self._repair is None:
@@ -91,7 +93,7 @@ class History:
                 return
         self.live.lighten(self.setup)  # Two full tables of tracks would double the hub's memory.
         repair = self._repair = self._repair or self._begin_repair(self._dirty or 0, kept_from_ms)
-        self._run(repair, self._repair_from, self.live.tick, nodes_of, _REPAIR_SLICE_S, lambda _: None)
+        self._run(repair, self._repair_from, self.live.tick, nodes_of, _REPAIR_SLICE_S, on_step)
         if self._dirty is None:
             self.checkpoint(repair, _CHECKPOINT_EVERY_S)
         self._repair_cost_s += time.perf_counter() - started

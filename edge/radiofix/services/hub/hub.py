@@ -8,17 +8,23 @@ from pathlib import Path
 from typing import Any
 
 from radiofix import __version__
-from radiofix.drivers.store import Store
-from radiofix.formats.fixes import Position, stamp
+from radiofix.drivers.database import Unwritable
+from radiofix.drivers.store import Store, disk_is_full
 from radiofix.formats.model import Model
 from radiofix.formats.secrets import Secrets
 from radiofix.formats.site import Site
+from radiofix.pipeline.ignored import IgnoredDevices
+from radiofix.services.hub import view
+from radiofix.services.hub.capacity import CapacityAlerts
 from radiofix.services.hub.checkpoints import Checkpoints
 from radiofix.services.hub.clock import SiteClock
+from radiofix.services.hub.espresense import Espresense, strange_room_advice
 from radiofix.services.hub.history import History
 from radiofix.services.hub.inbox import Inbox
-from radiofix.services.hub.intake import Intake, SenderState
-from radiofix.services.hub.pipeline import DOWN_AFTER_S, Setup, Step
+from radiofix.services.hub.intake import Intake
+from radiofix.services.hub.pipeline import Setup, Step
+from radiofix.services.hub.sightings import Sightings
+from radiofix.services.hub.summaries import note_era, sum_hours
 from radiofix.services.hub.survey import Survey
 
 log = logging.getLogger(__name__)
@@ -26,10 +32,16 @@ log = logging.getLogger(__name__)
 DATABASE_NAME = "hub.db"
 # How long after its end a window waits for a node that has been keeping up.
 PATIENCE_S = 3.0
-MAX_SHOWN_DEVICES = 500
 _FLUSH_EVERY_S = 5.0
 _TRIM_EVERY_S = 1.0
+_REOPEN_EVERY_S = 3.0
 _WARN_EVERY_S = 60.0
+# With no window to prove it, writing works again once it has not failed for this long.
+_MENDED_AFTER_S = 15.0
+
+
+def open_store(site: Site, state: Path, stand_in: bool = False) -> Store:
+    return Store(state / DATABASE_NAME, int(site.hub.database_mb * 1e6), site.hub.keep_days * 86400, stand_in)
 
 
 class Hub:
@@ -42,49 +54,87 @@ class Hub:
         self.clock = clock
         self.inbox = Inbox()
         self.survey = Survey(site, model, list(secrets.enrolled), state, clock)
-        setup = Setup(site, self.survey.model, tracker)
-        max_bytes = int(site.hub.database_mb * 1e6)
-        self.store = Store(state / DATABASE_NAME, max_bytes, site.hub.keep_days * 86400)
-        self.intake = Intake(site, self.store, clock)
-        checkpoints = Checkpoints(state / "hub-checkpoints", setup, secrets, max_bytes // 10)
-        self.history = History(setup, self.store, checkpoints, setup.tick_at(clock.now_ms()), clock.monotonic)
-        self._enrolled = set(secrets.enrolled)
-        self._shown: dict[str, tuple[str, Position]] = {}
+        self.espresense = (
+            Espresense(site, secrets.enrolled, clock, self.inbox.put) if "ble" in site.kinds else None
+        )
+        self._secrets, self._state = secrets, state
+        self._setup = Setup(site, self.survey.model, tracker)
         self._started = clock.monotonic()
-        self._flush_due = self._trim_due = self._warn_due = self._view_due = 0.0
+        self._flush_due = self._trim_due = self._warn_due = self._view_due = self._failed = 0.0
         self._problem = ""
+        self._summing = False
+        self._begin(self._open() or open_store(site, state, stand_in=True))
         self.view = self._look()
+
+    @property
+    def busy(self) -> bool:
+        """Whether there is work for spare time."""
+        return self.history.repairing or self._summing
 
     def close(self) -> None:
         try:
-            self.history.flush()
-            if self.history.settled:
-                self.history.checkpoint(self.history.live, 0)
+            with suppress(sqlite3.OperationalError):  # The next start replays what was not written.
+                self.history.flush()
+                if self.history.settled:
+                    self.history.checkpoint(self.history.live, 0)
         finally:
             self.store.close()
 
     def work(self) -> None:
         """Does whatever is due. Call it when messages arrive, and several times a second."""
         self.clock.tick()
-        shown = (self.history.live.tick, self.history.repairs)
-        try:
-            self._take_messages()
-            self._close_windows()
-            self._keep_house()
-        except sqlite3.OperationalError as error:
-            self._survive(error)
-        now = self.clock.monotonic()
+        shown, now = (self.history.live.tick, self.history.repairs), self.clock.monotonic()
+        if self.espresense:
+            self.espresense.work()
+        if self.store.stand_in:
+            self._wait_for_room(now)
+        else:
+            try:
+                self._take_messages()
+                self._close_windows()
+                self._keep_house()
+            except sqlite3.OperationalError as error:
+                self._survive(error)
+            if now - self._failed > _MENDED_AFTER_S:
+                self._problem = ""
         if shown != (self.history.live.tick, self.history.repairs) or now >= self._view_due:
             self._view_due = now + 1.0
             self.view = self._look()
 
-    def _take_messages(self) -> None:
-        arrivals = self.inbox.take()
+    def _open(self) -> Store | None:
         try:
-            earliest_ms = self.intake.take(arrivals)
-        except sqlite3.OperationalError:
-            self.intake.dropped_messages["not_stored"] += len(arrivals)
-            raise
+            return open_store(self.site, self._state)
+        except (Unwritable, OSError) as error:
+            self._note_failure(
+                str(error).rpartition(": ")[2] if isinstance(error, Unwritable) else str(error)
+            )
+            return None
+
+    def _begin(self, store: Store) -> None:
+        site, setup, secrets = self.site, self._setup, self._secrets
+        self.store = store
+        self.intake = Intake(site, store, self.clock, IgnoredDevices(secrets))
+        checkpoints = Checkpoints(
+            self._state / "hub-checkpoints", setup, secrets, int(site.hub.database_mb * 1e5)
+        )
+        self.history = History(
+            setup, store, checkpoints, setup.tick_at(self.clock.now_ms()), self.clock.monotonic
+        )
+        last_fixes = store.last_fixes(list(secrets.enrolled), site.tracking.forget_s)
+        self._sightings = Sightings(site, secrets.enrolled, last_fixes)
+        self._alerts = CapacityAlerts(site, store.note("over_capacity", []))
+        self._era_noted = False
+
+    def _wait_for_room(self, now: float) -> None:
+        """Until the database opens, messages only tell which nodes are there."""
+        with suppress(sqlite3.OperationalError):
+            self.intake.take(self.inbox.take())
+        if now - self._failed >= _REOPEN_EVERY_S and (store := self._open()):
+            self.store.close()
+            self._begin(store)
+
+    def _take_messages(self) -> None:
+        earliest_ms = self.intake.take(self.inbox.take())
         if earliest_ms is not None:
             self.history.note_window(earliest_ms)
             self._problem = ""
@@ -97,6 +147,7 @@ class Hub:
         if setup.tick_at(now_ms + PATIENCE_S * 1000) < history.live.tick:
             log.warning("warning: this computer's clock stepped back by over a day; following it")
             history.restart(setup.tick_at(now_ms))
+            self._sightings.forget_after(now_ms / 1000)
         overdue = setup.tick_at(now_ms - PATIENCE_S * 1000)
         closed = [setup.tick_at(sender.closed_ms) for sender in self.intake.senders.values()]
         awaited = [tick for tick in closed if tick >= overdue]
@@ -110,91 +161,90 @@ class Hub:
     def _keep_house(self) -> None:
         history, now, now_ms = self.history, self.clock.monotonic(), self.clock.now_ms()
         if not history.settled:
-            history.repair(self._nodes_of(), self.store.kept_from_ms(now_ms))
+            history.repair(self._nodes_of(), self.store.kept_from_ms(now_ms), self._sightings.hear)
         if now >= self._flush_due:
             self._flush_due = now + _FLUSH_EVERY_S
             history.flush()
+            self._keep_notes()
         if now >= self._trim_due:
             self._trim_due = now + _TRIM_EVERY_S
             self.store.trim(now_ms, history.setup.start_ms(history.live.tick))
             history.expire(self.store.kept_from_ms(now_ms))
+            self._summing = self._era_noted
+        if self._summing:
+            self._summing = sum_hours(self.store, self.site, now_ms / 1000)
+
+    def _keep_notes(self) -> None:
+        every_s = self.site.hub.every_s
+        with self.store.transaction():
+            if not self._era_noted:
+                note_era(self.store, self.site, int(self.clock.now()) // every_s * every_s, every_s)
+            if sorted(self._alerts.over) != self.store.note("over_capacity", []):
+                self.store.set_note("over_capacity", sorted(self._alerts.over))
+        self._era_noted = True
 
     def _survive(self, error: sqlite3.OperationalError) -> None:
         """Nothing was confirmed, so the nodes keep their windows. Results that were lost are replayed."""
         history = self.history
-        self._problem = f"the database cannot be written: {error}"
-        if self.clock.monotonic() >= self._warn_due:
-            self._warn_due = self.clock.monotonic() + _WARN_EVERY_S
-            log.warning("warning: %s: %s; the nodes keep their data meanwhile", self.store.path, error)
+        self._note_failure(str(error))
+        self._summing = False
         self.store.free_log()
         history.note_window(self.store.note("settled_ms", 0))
         with suppress(sqlite3.OperationalError):
             self.store.trim(self.clock.now_ms(), history.setup.start_ms(history.live.tick))
+
+    def _note_failure(self, cause: str) -> None:
+        self._failed = self.clock.monotonic()
+        cause = f"the disk that holds {self._state} is full" if disk_is_full(self._state) else cause
+        self._problem = f"the database cannot be written: {cause}; the nodes keep their data meanwhile"
+        if self._failed >= self._warn_due:
+            self._warn_due = self._failed + _WARN_EVERY_S
+            log.warning("warning: %s: %s", self._state / DATABASE_NAME, self._problem)
 
     def _nodes_of(self) -> dict[str, list[str]]:
         return {name: sender.nodes for name, sender in self.intake.senders.items()}
 
     def _note_step(self, step: Step) -> None:
         self.survey.hear(step.window)
-        for kind, fixes in step.fixes.items():
-            for fix in fixes:
-                if kind != "wifi" or fix.device in self._enrolled:
-                    self._shown.pop(fix.device, None)
-                    self._shown[fix.device] = (kind, stamp(fix, self.site.tracking.window_s))
-        for device in [name for name in list(self._shown)[:-MAX_SHOWN_DEVICES] if name not in self._enrolled]:
-            del self._shown[device]
+        self._sightings.hear(step)
 
     def _look(self) -> dict[str, Any]:
         """What /api/v1/live gives. It is replaced whole, never changed."""
-        now, live = self.clock.now(), self.history.live
-        counts = {count.zone: count for count in live.counter.live()} if live.counter else {}
-        fresh_from = now - self.site.tracking.forget_s
+        now, live, storing = self.clock.now(), self.history.live, not self._problem
+        # What cannot be stored is not counted, and the count would sink as if people had left.
+        counts = live.counter.live() if live.counter and storing else []
+        nodes = view.nodes(self.site, self.intake.senders, live.tracker.reports(), now)
+        listening = [node["id"] for node in nodes if storing and node["online"] and not node["problem"]]
+        strange_rooms = self.espresense.strange_rooms if self.espresense else []
         return {
             "time": round(now, 3),
             "calibrated": bool(live.counter and live.counter.calibrated),
-            "zones": [
-                {"id": zone.id}
-                | {key: getattr(counts.get(zone.id), key, None) for key in ("people", "low", "high")}
-                for zone in self.site.floor.zones
-            ],
-            "devices": [
-                {"id": fix.device, "kind": kind, "x": fix.x, "y": fix.y}
-                | {"radius_m": fix.radius_m, "zone": fix.zone, "time": fix.time}
-                for kind, fix in self._shown.values()
-                if fix.time >= fresh_from
-            ],
-            "nodes": self._node_health(now),
-            "hub": {
-                "radiofix": __version__,
-                "uptime_s": round(self.clock.monotonic() - self._started),
-                "problem": self._problem,
-                "lag_s": round(max(now - self.history.setup.start_ms(live.tick) / 1000, 0), 2),
-                "clock_lead_s": round(self.clock.lead_s(), 1),
-                "messages": self.intake.messages,
-                "windows_stored": self.intake.windows_stored,
-                "dropped": {**self.intake.dropped_messages, "overloaded": self.inbox.overflowed},
-                "dropped_windows": {**self.intake.dropped_windows, "no_room": self.store.dropped_for_space},
-                "tracks": sum(len(tracker) for tracker in live.tracker.trackers.values()),
-                "settled": self.history.settled,
-                "repairs": self.history.repairs,
-                "database_bytes": self.store.used_bytes(),
-            },
+            **view.people(self.site, counts, self._alerts, self.clock.monotonic()),
+            "devices": self._sightings.in_range(now),
+            "enrolled": self._sightings.enrolled(
+                now, listening, [node["id"] for node in nodes if node["seen"]]
+            ),
+            "nodes": nodes,
+            "warnings": [*map(strange_room_advice, strange_rooms)],
+            "hub": self._own_state(now),
         }
 
-    def _node_health(self, now: float) -> list[dict[str, Any]]:
-        senders = sorted(self.intake.senders.values(), key=lambda sender: sender.seen_ms)
-        sender_of = {node: sender for sender in senders for node in sender.nodes}
-        health = []
-        for node in self.site.nodes:
-            sender = sender_of.get(node.id) or SenderState([])
-            health.append(
-                {
-                    "id": node.id,
-                    "online": now - sender.seen_ms / 1000 <= DOWN_AFTER_S,
-                    "seen": sender.seen_ms / 1000 or None,
-                    "problem": str(sender.status.get("problem") or ""),
-                    "clock_error_s": sender.clock_error_s,
-                    "status": sender.status,
-                }
-            )
-        return health
+    def _own_state(self, now: float) -> dict[str, Any]:
+        live = self.history.live
+        overloaded = self.inbox.overflowed + (self.espresense.overflowed if self.espresense else 0)
+        return {
+            "radiofix": __version__,
+            "uptime_s": round(self.clock.monotonic() - self._started),
+            "problem": self._problem,
+            "storing": not self._problem,
+            "lag_s": round(max(now - self.history.setup.start_ms(live.tick) / 1000, 0), 2),
+            "clock_lead_s": round(self.clock.lead_s(), 1),
+            "messages": self.intake.messages,
+            "windows_stored": self.intake.windows_stored,
+            "dropped": {**self.intake.dropped_messages, "overloaded": overloaded},
+            "dropped_windows": {**self.intake.dropped_windows, "no_room": self.store.dropped_for_space},
+            "tracks": sum(len(tracker) for tracker in live.tracker.trackers.values()),
+            "settled": self.history.settled,
+            "repairs": self.history.repairs,
+            "database_bytes": self.store.used_bytes(),
+        }

@@ -1,15 +1,18 @@
 """Takes nodes' messages: checks them, drops duplicates, corrects clocks, stores, and only then replies."""
 
+import json
 import logging
+import sqlite3
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from radiofix.core.capture.messages import BadMessage, Message, decode_message, encode_reply
+from radiofix.core.capture.messages import BadMessage, Message, compact, decode_message, encode_reply
 from radiofix.drivers.store import Store
 from radiofix.formats.limits import MAX_NODES
 from radiofix.formats.site import Site
+from radiofix.pipeline.ignored import IgnoredDevices
 from radiofix.services.hub.clock import SiteClock
 
 log = logging.getLogger(__name__)
@@ -43,17 +46,22 @@ class SenderState:
 
 
 class Intake:
-    def __init__(self, site: Site, store: Store, clock: SiteClock) -> None:
+    def __init__(
+        self, site: Site, store: Store, clock: SiteClock, ignored: IgnoredDevices | None = None
+    ) -> None:
         self.messages = 0
         self.windows_stored = 0
         self.dropped_messages = Counter(dict.fromkeys(REASONS, 0))
         self.dropped_windows = Counter(dict.fromkeys(WINDOW_REASONS, 0))
         self._store = store
         self._clock = clock
-        self._known = {node.id for node in site.nodes}
+        self._known = {node.id for node in site.nodes + site.disabled_nodes}
+        self._ignored = ignored or IgnoredDevices(None)
         self._warned: dict[str, float] = {}
-        seen_ms, carried = store.last_seen_ms(), store.note("senders", {})
-        self.senders = {name: SenderState(nodes, seen_ms.get(name, 0)) for name, nodes in carried.items()}
+        seen_ms, self._carried = store.last_seen_ms(), store.note("senders", {})
+        self.senders = {
+            name: SenderState(nodes, seen_ms.get(name, 0)) for name, nodes in self._carried.items()
+        }
         clock.has_reached(max(seen_ms.values(), default=0) / 1000)
 
     def take(self, arrivals: Sequence[Arrival]) -> int | None:
@@ -62,17 +70,18 @@ class Intake:
         if not checked:
             return None
         stored: list[int] = []
-        accepted = []
-        with self._store.transaction(durable=any(message.records for _, message in checked)):
-            for arrival, message in checked:
-                if self._store_message(arrival, message, stored):
-                    accepted.append((arrival, message))
-            if stored and min(stored) < self._store.note("settled_ms", float("inf")):
-                self._store.set_note("settled_ms", min(stored))
+        try:
+            accepted = self._store_messages(checked, stored)
+        except sqlite3.OperationalError:
+            # The nodes are sound, and the page must not blame them.
+            for _, message in checked:
+                self._note_alive(message, self._clock.now_ms())
+            self.dropped_messages["not_stored"] += len(checked)
+            raise
         self.messages += len(accepted)
         self.windows_stored += len(stored)
-        for arrival, message in accepted:
-            self._reply(arrival, message)
+        for arrival, message, untimely in accepted:
+            self._reply(arrival, message, untimely=untimely)
         return min(stored, default=None)
 
     def drop(self, reason: str, what: str) -> None:
@@ -96,6 +105,30 @@ class Intake:
             return None
         return message
 
+    def _store_messages(
+        self, checked: list[tuple[Arrival, Message]], stored: list[int]
+    ) -> list[tuple[Arrival, Message, int]]:
+        """Those that were accepted, each with the number of its windows that were too old or too new."""
+        accepted, untimely = [], self._untimely()
+        with self._store.transaction(durable=any(message.records for _, message in checked)):
+            for arrival, message in checked:
+                if self._store_message(arrival, message, stored):
+                    accepted.append((arrival, message, self._untimely() - untimely))
+                    untimely = self._untimely()
+            if stored and min(stored) < self._store.note("settled_ms", float("inf")):
+                self._store.set_note("settled_ms", min(stored))
+            if (carried := {name: each.nodes for name, each in self.senders.items()}) != self._carried:
+                self._store.set_note("senders", carried)
+        self._carried = carried
+        return accepted
+
+    def _untimely(self) -> int:
+        return self.dropped_windows["expired"] + self.dropped_windows["future"]
+
+    def _without_ignored(self, rows: str, time_ms: int) -> str:
+        names = self._ignored.names_at(time_ms / 1000)
+        return compact([row for row in json.loads(rows) if row[0] not in names]) if names else rows
+
     def _store_message(self, arrival: Arrival, message: Message, stored: list[int]) -> bool:
         sender = message.sender
         number, _ = self._store.progress(sender, message.boot)
@@ -118,7 +151,7 @@ class Intake:
                 continue
             progress[boot][1] = seq
             if kept_from_ms <= time_ms + shift_ms <= now_ms + _FUTURE_MS:
-                fresh.append((boot, seq, time_ms + shift_ms, rows))
+                fresh.append((boot, seq, time_ms + shift_ms, self._without_ignored(rows, time_ms + shift_ms)))
             else:
                 reason = "expired" if time_ms + shift_ms < kept_from_ms else "future"
                 self.dropped_windows[reason] += 1
@@ -130,13 +163,13 @@ class Intake:
         self._update_sender(message, now_ms, shift_ms)
         return True
 
-    def _update_sender(self, message: Message, now_ms: int, shift_ms: int) -> None:
+    def _note_alive(self, message: Message, now_ms: int) -> SenderState:
         state = self.senders.setdefault(message.sender, SenderState([]))
-        if state.nodes != message.nodes:
-            state.nodes = message.nodes
-            self._store.set_note("senders", {name: each.nodes for name, each in self.senders.items()})
-        state.seen_ms = now_ms
-        state.status = message.status or state.status
+        state.nodes, state.seen_ms, state.status = message.nodes, now_ms, message.status or state.status
+        return state
+
+    def _update_sender(self, message: Message, now_ms: int, shift_ms: int) -> None:
+        state = self._note_alive(message, now_ms)
         state.caught_up = bool(message.closed_ms)
         if message.closed_ms:
             state.closed_ms = message.closed_ms + shift_ms
@@ -147,8 +180,8 @@ class Intake:
     def _held_ms(self, arrival: Arrival) -> int:
         return round((self._clock.monotonic() - arrival.when) * 1000)
 
-    def _reply(self, arrival: Arrival, message: Message, refusal: str = "") -> None:
-        arrival.reply(encode_reply(message, self._clock.now_ms(), self._held_ms(arrival), refusal))
+    def _reply(self, arrival: Arrival, message: Message, refusal: str = "", untimely: int = 0) -> None:
+        arrival.reply(encode_reply(message, self._clock.now_ms(), self._held_ms(arrival), refusal, untimely))
 
     def _warn(self, reason: str, text: str) -> None:
         now = self._clock.monotonic()

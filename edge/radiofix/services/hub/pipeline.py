@@ -19,8 +19,11 @@ from radiofix.formats.fixes import stamp
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
 from radiofix.pipeline.counting import make_counter
+from radiofix.pipeline.occupancy.activity import Activity, ActivityHour
+from radiofix.pipeline.occupancy.hours import HOUR_S
 from radiofix.pipeline.replay import tick_of
 from radiofix.pipeline.tracking import SiteTracker
+from radiofix.services.hub.summaries import put_activity
 
 # A sender with no window for this long, and one window more, is down.
 DOWN_AFTER_S = ALIVE_MS / 1000 + 5
@@ -54,6 +57,7 @@ class Step(NamedTuple):
     window: Window
     fixes: dict[str, list[Fix]]
     rows: list[Count]
+    activity: list[ActivityHour]
 
 
 class Pipeline:
@@ -64,6 +68,7 @@ class Pipeline:
         # The next tick to be taken.
         self.tick = tick
         self.counter = make_counter(site, setup.model, site.hub.every_s) if "wifi" in site.kinds else None
+        self.activity = Activity(site, site.hub.every_s)
         self.tracker = SiteTracker(site, setup.model, setup.tracker)
         self._tracker_key = setup.tracker_key
         self._last_tick_of: dict[str, int] = {}
@@ -95,20 +100,26 @@ class Pipeline:
         tick = self.tick
         stored = store.windows_between(setup.start_ms(tick), setup.start_ms(tick + 1))
         window = merge(tick, stored)
-        shares = self.tracker.update_by_kind(window) if window.devices else {}
         self._last_tick_of.update((sender, tick) for _, sender, _ in stored)
         since = tick - setup.ticks(DOWN_AFTER_S) - 1
         self._last_tick_of = {sender: last for sender, last in self._last_tick_of.items() if last >= since}
         listening = {node for sender in self._last_tick_of for node in nodes_of.get(sender, ())}
-        rows = []
+        self.tracker.set_offline(node.id for node in setup.site.nodes if node.id not in listening)
+        shares = self.tracker.update_by_kind(window) if window.devices else {}
+        listening -= self.tracker.down
+        rows, activity = [], []
         if self.counter:
             # The time up to this tick, and then this tick itself.
             rows += self.counter.advance(tick, self._listening)
             rows += self.counter.advance(tick, listening)
             if "wifi" in shares and shares["wifi"][0].devices:
                 rows += self.counter.update(*shares["wifi"])
+            if rows:
+                activity = self.activity.count(rows) + self.activity.so_far()
+            if "wifi" in shares:
+                self.activity.hear(setup.start_ms(tick) / 1000, shares["wifi"][1], self.counter.kind_of)
         self.tick, self._listening = tick + 1, listening
-        return Step(window, {kind: fixes for kind, (_, fixes) in shares.items()}, rows)
+        return Step(window, {kind: fixes for kind, (_, fixes) in shares.items()}, rows, activity)
 
 
 def save(step: Step, setup: Setup, store: Store, from_tick: int) -> None:
@@ -117,11 +128,16 @@ def save(step: Step, setup: Setup, store: Store, from_tick: int) -> None:
     if step.window.tick >= from_tick:
         store.put_fixes(stamp(fix, window_s) for fixes in step.fixes.values() for fix in fixes)
     save_counts(step.rows, setup, store, from_tick)
+    put_activity(
+        store, [hour for hour in step.activity if (hour.time + HOUR_S) * 1000 >= setup.start_ms(from_tick)]
+    )
 
 
 def save_counts(rows: Iterable[Count], setup: Setup, store: Store, from_tick: int) -> None:
-    from_s = setup.start_ms(from_tick) / 1000
-    store.put_counts(row for row in rows if row.time + setup.site.hub.every_s >= from_s)
+    from_s, every_s = setup.start_ms(from_tick) / 1000, setup.site.hub.every_s
+    rows = [row for row in rows if row.time + every_s >= from_s]
+    store.put_counts(rows)
+    store.put_passers({row.time: getattr(row, "passers_by", 0.0) * every_s / HOUR_S for row in rows}.items())
 
 
 def merge(tick: int, stored: list[tuple[int, str, str]]) -> Window:

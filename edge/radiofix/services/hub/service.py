@@ -21,6 +21,7 @@ from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.model import Model
 from radiofix.formats.secrets import Secrets
 from radiofix.formats.site import Site
+from radiofix.services.hub import espresense
 from radiofix.services.hub.access import is_loopback
 from radiofix.services.hub.clock import SiteClock
 from radiofix.services.hub.hub import DATABASE_NAME, Hub
@@ -99,6 +100,7 @@ class _Service:
         page = stack.enter_context(listener(settings.listen, settings.port, "port"))
         self._broker, endpoint = start_broker(site, secrets, stack, self._call)
         topics = [f"{topic(site, 'nodes')}/+/up", *([HOME_ASSISTANT_STATUS] * settings.home_assistant)]
+        topics += espresense.TOPICS if hub.espresense else ()
         will = (status_topic(site), "offline")
         self._link = MqttLink(site, endpoint, secrets, topics, self._from_broker, self._announce.set, will)
         retain = partial(self._link.publish, retain=True)
@@ -115,7 +117,7 @@ class _Service:
     def run(self, heartbeat: Heartbeat, stop: threading.Event) -> None:
         hub, published = self._hub, None
         while not stop.is_set():
-            if hub.inbox.wait(_BETWEEN_REPAIR_SLICES_S if hub.history.repairing else _IDLE_S):
+            if hub.inbox.wait(_BETWEEN_REPAIR_SLICES_S if hub.busy else _IDLE_S):
                 time.sleep(_GATHER_S)
             hub.work()
             if self._announce.is_set():
@@ -127,8 +129,17 @@ class _Service:
             if hub.view is not published:
                 published = hub.view
                 self._outputs.update(published)
-            online = sum(node["online"] for node in hub.view["nodes"])
-            heartbeat.beat({"nodes_online": online, "hub_connected": self._link.connected, **hub.view["hub"]})
+            heartbeat.beat(self._status(hub.view))
+
+    def _status(self, view: dict[str, Any]) -> dict[str, Any]:
+        """For `radiofix fleet status`."""
+        faulty = [node for node in view["nodes"] if node["fault"]]
+        return {
+            "nodes_online": sum(node["online"] for node in view["nodes"]),
+            "node_faults": [{key: node[key] for key in ("id", "fault", "advice")} for node in faulty],
+            "hub_connected": self._link.connected,
+            **view["hub"],
+        }
 
     def view(self) -> dict[str, Any]:
         """The hub's view, with what the links know."""
@@ -151,6 +162,8 @@ class _Service:
         elif name.startswith(topic(self._hub.site, "nodes", "")) and name.endswith("/up"):
             reply = partial(self._link.publish, name.removesuffix("up") + "down")
             self._hub.inbox.put(Arrival(payload, time.monotonic(), reply, unquote(name.split("/")[-2])))
+        elif self._hub.espresense and name.startswith(espresense.PREFIX):
+            self._hub.espresense.receive(name, payload)
 
     def _from_serial(self, link: SerialLink, payload: bytes) -> None:
         self._hub.inbox.put(Arrival(payload, time.monotonic(), link.send))

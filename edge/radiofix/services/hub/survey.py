@@ -12,7 +12,8 @@ from radiofix.errors import InputError
 from radiofix.formats import cells
 from radiofix.formats.model import Model, load_model, save_model
 from radiofix.formats.output import TableWriter, open_output, tidy
-from radiofix.formats.readings import Reading, read_survey
+from radiofix.formats.radios import RADIOS
+from radiofix.formats.readings import Reading, SurveyRow, read_survey
 from radiofix.formats.site import Site
 from radiofix.formats.table import Problems
 from radiofix.pipeline.calibration import MIN_SPOTS, calibrate
@@ -25,6 +26,7 @@ MAX_SPOTS = 500
 # A spot is done once its device has been heard in this many windows, or after this long.
 WINDOWS_PER_SPOT = 5
 LONGEST_STAND_S = 90.0
+_COLUMNS = ("time", "node", "device", "rssi", "tx", "sector", "x", "y", "floor")
 
 
 @dataclass
@@ -32,6 +34,7 @@ class _Spot:
     device: str
     x: float
     y: float
+    floor: str
     # One for each link and window: the window's median.
     readings: list[Reading] = field(default_factory=list)
 
@@ -69,14 +72,20 @@ class Survey:
             log.info("using the page's survey, %s, over any other calibration", self.model_path)
         if self.spots_path.exists():
             rows = read_survey(self.spots_path, Problems())
-            for key, group in groupby(rows, lambda row: (row[0].device, row[1], row[2])):
+            for key, group in groupby(rows, lambda row: (row[0].device, row[1], row[2], row.floor)):
                 self._spots.append(_Spot(*key, [reading for reading, _, _ in group]))
 
     def describe(self) -> dict[str, Any]:
         with self._lock:
             self._give_up_if_late()
             spots = [
-                {"device": spot.device, "x": spot.x, "y": spot.y, "windows": spot.windows}
+                {
+                    "device": spot.device,
+                    "x": spot.x,
+                    "y": spot.y,
+                    "floor": spot.floor,
+                    "windows": spot.windows,
+                }
                 | {"nodes": len({each.node for each in spot.readings}), "recording": spot is self._standing}
                 for spot in self._spots
             ]
@@ -89,10 +98,11 @@ class Survey:
             "result": self._result,
         }
 
-    def stand(self, device: object, x: object, y: object) -> None:
+    def stand(self, device: object, x: object, y: object, floor: object = None) -> None:
         """The device is at x, y from now on, until the spot is done or another is given."""
-        x0, y0, x1, y1 = self._site.floor.bounds
-        tags = isinstance(device, str) and self._site.kinds != ("wifi",)
+        on = self._site.floor_named(str(floor or ""))
+        x0, y0, x1, y1 = on.bounds
+        tags = any(RADIOS[kind].shows_strangers for kind in self._site.kinds)
         if not (
             isinstance(device, str) and 0 < len(device) <= cells.MAX_NAME_LENGTH and device.isprintable()
         ):
@@ -108,7 +118,7 @@ class Survey:
             self._spots = [spot for spot in self._spots if spot.readings]
             if len(self._spots) >= MAX_SPOTS:
                 raise InputError(f"a survey on the page holds {MAX_SPOTS} spots at most")
-            self._standing, self._since = _Spot(device, tidy(x, 2), tidy(y, 2)), self._clock.now()
+            self._standing, self._since = _Spot(device, tidy(x, 2), tidy(y, 2), on.id), self._clock.now()
             self._spots.append(self._standing)
             self._result = None
 
@@ -144,7 +154,11 @@ class Survey:
         with self._calibrating:
             with self._lock:
                 self._finish_spot()
-                rows = [(reading, spot.x, spot.y) for spot in self._spots for reading in spot.readings]
+                rows = [
+                    SurveyRow(each, spot.x, spot.y, spot.floor)
+                    for spot in self._spots
+                    for each in spot.readings
+                ]
             result = calibrate(self._site, rows)
             model = replace(
                 self._given, site=self._site.name, radios=self._given.radios | result.model.radios
@@ -164,10 +178,12 @@ class Survey:
     def _save(self) -> None:
         try:
             with open_output(self.spots_path, mode=0o640) as stream:
-                table = TableWriter(stream, ("time", "node", "device", "rssi", "tx", "sector", "x", "y"))
+                columns = _COLUMNS if self._site.lists_floors else _COLUMNS[:-1]
+                table = TableWriter(stream, columns)
                 for spot in self._spots:
                     for each in spot.readings:
                         sector = each.sector if each.sector >= 0 else ""
-                        table.write(tidy(each.time), *each[1:4], each.tx, sector, spot.x, spot.y)
+                        row = (tidy(each.time), *each[1:4], each.tx, sector, spot.x, spot.y, spot.floor)
+                        table.write(*row[: len(columns)])
         except (OSError, InputError) as error:
             log.warning("warning: the survey could not be saved, and a restart would lose it: %s", error)
