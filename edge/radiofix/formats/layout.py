@@ -31,14 +31,23 @@ def _check_name(key: str, name: str) -> None:
 
 @dataclass(frozen=True)
 class NodeEntry:
+    # Its name, which its readings carry. An RFID antenna is READER/PORT.
     id: str = setting(most=MAX_NAME_LENGTH)
+    # [x, y, z] in metres. z is the height above its own floor.
     position: tuple[float, float, float] = setting(low=-_FAR, high=_FAR)
+    # Its radio.
     kind: str = setting("wifi", choices=RADIOS)
+    # The way that an antenna or a station faces, in degrees anticlockwise from +x.
     azimuth: float = setting(0.0, -360, 360)
+    # How far an RFID antenna points below the horizontal, in degrees.
     downtilt: float = setting(0.0, -90, 90)
+    # The antennas in an mmWave station's row, and so its sectors.
     elements: int = setting(16, 2, 256)
+    # The id of its floor, where the site has several.
     floor: str = setting("", most=MAX_NAME_LENGTH)
+    # How much too loud it is known to read.
     offset_db: float = setting(0.0, -60, 60)
+    # false leaves the node and all that it hears out.
     enabled: bool = True
 
     def __post_init__(self) -> None:
@@ -47,9 +56,13 @@ class NodeEntry:
 
 @dataclass(frozen=True)
 class ZoneEntry:
+    # Its name. Where zones overlap, a place belongs to the first.
     id: str = setting(most=MAX_NAME_LENGTH)
+    # Its corners, as [[x, y], ...] in metres.
     polygon: tuple[tuple[float, float], ...] = setting(low=-_FAR, high=_FAR, most=MAX_CORNERS)
+    # The id of its floor, where the site has several.
     floor: str = setting("", most=MAX_NAME_LENGTH)
+    # The most people that it should hold; 0 is no limit.
     capacity: int = setting(0, 0, _MOST_PEOPLE)
 
     def __post_init__(self) -> None:
@@ -78,11 +91,17 @@ def _check_picture(bounds: Rectangle | None) -> None:
 class FloorEntry:
     """What a floor leaves out is the site's."""
 
+    # Its name. A floor with no zones is one zone of this name.
     id: str = setting(most=MAX_NAME_LENGTH)
+    # Its height in metres, from any level that all floors share.
     elevation: float = setting(low=-MAX_SIDE_M, high=MAX_SIDE_M)
+    # Its own bounds; default: the site's.
     bounds: Rectangle | None = setting(None, -_FAR, _FAR)
+    # Its own walls; default: the site's.
     walls: tuple[Rectangle, ...] | None = setting(None, -_FAR, _FAR, most=MAX_WALLS)
-    picture: str = ""
+    # Its own plan picture, or "" for none; default: the site's.
+    picture: str | None = None
+    # Where its own picture lies; default: over its bounds.
     picture_bounds: Rectangle | None = setting(None, -_FAR, _FAR)
 
     def __post_init__(self) -> None:
@@ -94,18 +113,31 @@ class FloorEntry:
 
 @dataclass(frozen=True)
 class Layout:
+    # [x0, y0, x1, y1] in metres: the rectangle in which devices can be.
     bounds: Rectangle = setting(low=-_FAR, high=_FAR)
+    # The site's name, in titles and MQTT topics.
     name: str = setting("site", most=MAX_NAME_LENGTH)
+    # How high above the floor devices are carried, in metres.
     device_height: float = 1.0
+    # The receivers and antennas.
     nodes: tuple[NodeEntry, ...] = setting((), most=MAX_NODES)
+    # The areas that are counted. With none, each floor is one zone.
     zones: tuple[ZoneEntry, ...] = setting((), most=MAX_ZONES)
+    # Each as [x0, y0, x1, y1] in metres.
     walls: tuple[tuple[float, float, float, float], ...] = setting((), -_FAR, _FAR, most=MAX_WALLS)
+    # What one wall takes off a level.
     wall_loss_db: float = setting(3.0, 0, 100)
+    # The floors, where there are several.
     floors: tuple[FloorEntry, ...] = setting((), most=MAX_FLOORS)
+    # What the slab between two floors takes off a level, until it is fitted.
     slab_loss_db: float = setting(15.0, 0, 100)
+    # A plan of the floor, relative to this file: PNG, JPEG, WebP or SVG.
     picture: str = ""
+    # [x0, y0, x1, y1] of the whole picture, margins included; default: the bounds.
     picture_bounds: Rectangle | None = setting(None, -_FAR, _FAR)
+    # The most people that the whole site should hold; 0 is no limit.
     capacity: int = setting(0, 0, _MOST_PEOPLE)
+    # For days and hours in pages and reports, such as "Europe/Berlin"; default: the computer's.
     time_zone: str = setting("", most=100)
 
     def __post_init__(self) -> None:
@@ -130,7 +162,7 @@ class Layout:
 
     def _floor(self, entry: FloorEntry | None) -> Floor:
         id = entry.id if entry else ""
-        pictured = entry if entry and entry.picture else self
+        pictured = entry if entry and entry.picture is not None else self
         return Floor(
             (entry and entry.bounds) or self.bounds,
             self.device_height,
@@ -140,8 +172,8 @@ class Layout:
             id,
             entry.elevation if entry else 0.0,
             self.slab_loss_db,
-            pictured.picture,
-            pictured.picture_bounds,
+            pictured.picture or "",
+            (entry and entry.picture_bounds) or pictured.picture_bounds,
         )
 
     def build_nodes(self, enabled: bool) -> tuple[Node, ...]:
