@@ -11,6 +11,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from radiofix_host.names import isolated
+
 log = logging.getLogger(__name__)
 
 # Takes how much of a job is done.
@@ -27,7 +29,7 @@ def print_table(
     for index, column in enumerate(columns):
         table.add_column(Text(column), justify="right" if index else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(Text(str(cell)) for cell in row))
+        table.add_row(*(Text(isolated(str(cell))) for cell in row))
     console = Console(stderr=stderr)
     if not console.is_terminal:
         console.width = _PIPED_WIDTH

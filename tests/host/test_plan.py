@@ -51,7 +51,7 @@ def test_zones_and_the_report(tmp_path):
     }
     assert result["estimator"]["coverage"] == pytest.approx(result["coverage"], abs=0.03)
     page = (tmp_path / "plan.html").read_text(encoding="utf-8")
-    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 3
+    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 4
     assert "&lt;script&gt;near" in page
     assert "<script>" not in page
     assert "<b>" not in page

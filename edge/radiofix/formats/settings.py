@@ -37,9 +37,16 @@ def setting(
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:
-    text = read_text(path, MAX_TOML_CHARACTERS)
+    return parse_toml(toml_text(path), path)
+
+
+def toml_text(path: StrPath) -> str:
+    return _STRING_OR_ODD_SPACE.sub(lambda found: found[1] or " ", read_text(path, MAX_TOML_CHARACTERS))
+
+
+def parse_toml(text: str, path: StrPath) -> dict[str, Any]:
     try:
-        return tomllib.loads(_STRING_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     except (RecursionError, ValueError):

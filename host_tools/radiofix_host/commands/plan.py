@@ -1,7 +1,8 @@
-"""Predicts how well a site can locate a device, before anything is mounted, or chooses where its nodes go.
+"""Predicts how well a site will work, before anything is mounted, or chooses where its nodes go.
 
-It gives the coverage and the Cramér-Rao bound on the error of one fix: for the floor, for each zone, and
-with any one node down. With --optimize it writes a new site file, and gives the same for that.
+It says how often a device in each zone is put in that zone, and what would help. It also gives the coverage
+and the Cramér-Rao bound on the error of one fix: for each floor and zone, and with any one node down.
+With --optimize it writes a new site file, and gives the same for that.
 
 Example:
   radiofix plan site.toml -o plan.html
@@ -17,8 +18,9 @@ from radiofix import options
 from radiofix.errors import InputError
 from radiofix.formats.limits import MAX_NODES
 from radiofix.formats.model import Model, load_model
-from radiofix.formats.output import refuse_overwrite, to_json
+from radiofix.formats.output import to_json
 from radiofix.formats.site import KINDS, Site, load_site
+from radiofix_host.names import isolated
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"also run the estimator N times at each place; default: {_REPORT_TRIALS} with -o, else 0",
     )
     placing = parser.add_argument_group("placing nodes")
-    placing.add_argument("--optimize", metavar="NEW_SITE", help="place the nodes, and write this site file")
+    placing.add_argument(
+        "--optimize",
+        metavar="NEW_SITE",
+        type=options.OutputPath,
+        help="place the nodes, and write this site file",
+    )
     how_many = placing.add_mutually_exclusive_group()
     nodes = options.integer(1, MAX_NODES)
     how_many.add_argument(
@@ -86,7 +93,10 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(to_json(plan.as_json()))
     elif args.output != "-":
-        print(f"{site.name}: {plan.assumptions()}\n")
+        print(f"{isolated(site.name)}: {plan.assumptions()}\n\n{plan.verdict()}\n")
+        for zone, advice in plan.advice().items():
+            print(f"{isolated(zone)} gets {plan.answers[zone].right_zone:.0%}. {advice}")
+        print(end="\n" * bool(plan.advice()))
         for title, table in plan.tables().items():
             print_table(title, *table)
     return 0
@@ -101,46 +111,21 @@ def _check_flags(args: argparse.Namespace) -> None:
     if args.optimize and args.output and os.path.realpath(args.optimize) == os.path.realpath(args.output):
         raise InputError(f"{args.output}: the report and the new site need different names")
     for path in filter(None, (args.output, args.optimize)):
-        refuse_overwrite(path, [args.site, args.model])
         if not os.path.isdir(os.path.dirname(path) or "."):
             raise InputError(f"{path}: cannot be written: there is no such folder")
 
 
 def _optimize(site: Site, kind: str, model: Model, args: argparse.Namespace) -> tuple[Site, float]:
-    from radiofix_host.planning.mounts import OnWalls
-    from radiofix_host.planning.new_site import new_nodes, write_site
-    from radiofix_host.planning.optimize import Optimizer
+    from radiofix_host.planning.new_site import write_site
+    from radiofix_host.planning.placing import Request, place_nodes
     from radiofix_host.planning.plan import node_table
     from radiofix_host.terminal import print_table, progress
 
-    own = site.nodes_of(kind)
-    if args.add:
-        fixed, movable = own, new_nodes(site, kind, args.add)
-    else:
-        wanted = args.nodes or len(own)
-        fixed, movable = [], own[:wanted] + new_nodes(site, kind, max(0, wanted - len(own)))
-    if not movable:
-        raise InputError(f"{site.path}: there is no {kind} node; say how many to place with --nodes")
-    own_on_walls = all(map(OnWalls(site.floor, kind).holds, own))
-    on_walls, fit = args.mount == "walls" if args.mount else own_on_walls, model.radios.get(kind)
-    optimizer = Optimizer(
-        site, fixed, movable, on_walls, fit, args.unknown_power, args.target, args.seed or 0
-    )
-    where = "on walls" if on_walls else "anywhere"
-    log.info(
-        "placing %d %s, for the most floor with a bound under %g m", len(movable), where, optimizer.target_m
-    )
+    count = args.add or args.nodes or len(site.nodes_of(kind))
+    on_walls = args.mount == "walls" if args.mount else None
+    request = Request(kind, count, bool(args.add), on_walls, args.unknown_power, args.target, args.seed or 0)
     with progress("placing nodes") as show:
-        nodes = optimizer.run(show)
-    merit = optimizer.merit_of(nodes)
-    if not merit:
-        raise InputError(
-            f"{site.path}: no layout of {len(nodes)} {kind} nodes locates a device anywhere; "
-            f"place more, or check the power and the sensitivity under [{kind}]"
-        )
-    if len(nodes) == len(own) and (own_on_walls or not on_walls) and optimizer.merit_of(own) >= merit:
-        log.info("no layout that was tried beats the site's own, which is kept")
-        nodes = own
+        nodes, target_m = place_nodes(site, model, request, show)
     written = write_site(site, kind, nodes, args.optimize)
     print_table(f"Wrote {args.optimize}", *node_table(nodes), stderr=True)
-    return written, optimizer.target_m
+    return written, target_m

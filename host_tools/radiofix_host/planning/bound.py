@@ -4,7 +4,7 @@ No unbiased estimator does better from one level on each link that hears the dev
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -103,7 +103,12 @@ def bound_from(sums: Floats, model: LinkModel, unknown_power: bool = False) -> F
 
 
 def bounds(
-    model: LinkModel, x: Floats, y: Floats, unknown_power: bool = False, failures: bool = False
+    model: LinkModel,
+    x: Floats,
+    y: Floats,
+    unknown_power: bool = False,
+    failures: bool = False,
+    show: Callable[[float], None] = lambda share: None,
 ) -> Bounds:
     groups: dict[frozenset[str], list[Link]] = {}
     for link in model.links:
@@ -123,6 +128,7 @@ def bounds(
         result.bound_m[part], result.measurements[part] = bound_from(total, model, unknown_power), total[-1]
         for node, sums in lost.items():
             without[node][part] = bound_from(total - sums, model, unknown_power)
+        show((first + len(at_x)) / len(x))
     return result
 
 

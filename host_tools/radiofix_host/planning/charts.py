@@ -1,4 +1,4 @@
-"""Maps and distributions of an error over the floor."""
+"""Maps and distributions of an error over the floor, for the dissertation's figures."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +16,6 @@ from radiofix_host.planning.bound import Grid
 from radiofix_host.simulation.channel import Floats
 
 _CURVE_POINTS = 400
-_MOST_NAMED = 20
 _UNCOVERED = "#d9dde3"
 
 
@@ -53,24 +52,6 @@ def draw_map(axes: Axes, site: Site, grid: Grid, values: Floats, title: str, uni
         bar.ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     elif unit == "count":
         bar.ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-
-
-def name_nodes(axes: Axes, site: Site) -> None:
-    """Each name lies inwards of its node, clear of the colour bar."""
-    if len(site.nodes) > _MOST_NAMED:
-        return
-    centre_x, centre_y = site.floor.centre
-    for node in site.nodes:
-        left, low = node.x <= centre_x, node.y <= centre_y
-        axes.annotate(
-            node.id,
-            (node.x, node.y),
-            (-2 if left else 2, 8 if low else -15),
-            textcoords="offset points",
-            horizontalalignment="left" if left else "right",
-            fontsize=7,
-            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
-        )
 
 
 def draw_errors(axes: Axes, site: Site, grid: Grid, errors_m: Floats, title: str, scale: LogNorm) -> None:

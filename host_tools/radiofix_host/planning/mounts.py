@@ -1,5 +1,6 @@
 """Where a node may go. A mount turns numbers from 0 to 1, which an optimizer can vary, into a node."""
 
+import copy
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from itertools import accumulate, pairwise
 from radiofix.core.site.geometry import Floor, Node
 
 # The angles that matter to each radio. A linear array's pattern does not depend on its tilt.
-_ANGLES = {"wifi": 0, "mmwave": 1, "rfid": 2}
+_ANGLES = {"wifi": 0, "ble": 0, "mmwave": 1, "rfid": 2}
 _WIDEST_TURN_DEG = 80.0
 _STEEPEST_ON_A_WALL_DEG = 45.0
 # A node hangs this far off an inner wall, so that the wall stands behind it.
@@ -29,6 +30,12 @@ class Anywhere:
         return _moved(
             node, x0 + across * self._floor.width, y0 + up * self._floor.depth, 360 * turn, 90 * tilt
         )
+
+    def facing(self, node: Node, x: float, y: float, at_x: float, at_y: float) -> Node:
+        """At x, y to the decimetre, and aimed at a device at `at_x`, `at_y`."""
+        drop_m, reach_m = node.z - self._floor.device_height, math.hypot(at_x - x, at_y - y)
+        angles = math.atan2(at_y - y, at_x - x), math.atan2(drop_m, reach_m)
+        return _moved(node, round(x, 1), round(y, 1), *map(math.degrees, angles))
 
     def spread(self, index: int, count: int) -> list[float]:
         """One of `count` evenly spread places, facing the centre."""
@@ -79,13 +86,8 @@ class OnWalls:
 def _moved(node: Node, x: float, y: float, azimuth: float, downtilt: float) -> Node:
     """To the centimetre and the degree, as the site file will have it."""
     angles = _ANGLES[node.kind]
-    return Node(
-        node.id,
-        round(float(x), 2) + 0.0,
-        round(float(y), 2) + 0.0,
-        node.z,
-        node.kind,
-        round(azimuth) % 360 if angles else node.azimuth,
-        round(downtilt) if angles == 2 else node.downtilt,
-        node.elements,
-    )
+    moved = copy.copy(node)
+    moved.x, moved.y = round(float(x), 2) + 0.0, round(float(y), 2) + 0.0
+    moved.azimuth = round(azimuth) % 360 if angles else node.azimuth
+    moved.downtilt = round(downtilt) if angles == 2 else node.downtilt
+    return moved

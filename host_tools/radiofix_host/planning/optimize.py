@@ -13,7 +13,7 @@ from radiofix.formats.site import Site
 from radiofix.pipeline.radios import link_model
 from radiofix_host.planning.bound import bound_from, bounds, cell_centres, cell_for, information, scattered
 from radiofix_host.planning.mounts import Anywhere, OnWalls
-from radiofix_host.planning.plan import DEFAULT_TARGET_M, effort
+from radiofix_host.planning.plan import DEFAULT_TARGET_M
 from radiofix_host.simulation.channel import Floats
 
 # A few nodes are first moved all at once, since overlapping beams must move together. Then each moves alone.
@@ -32,7 +32,7 @@ def merit(bound_m: Floats, target_m: float) -> float:
 
 
 class Optimizer:
-    """Places `movable`, while `fixed` stay. Each node keeps its id, its height and its elements.
+    """Places `movable` for the one floor that they are on, while `fixed` stay. Heights are kept.
 
     The default target is 1 m, or the median bound of evenly spread nodes where that is larger.
     """
@@ -49,19 +49,22 @@ class Optimizer:
         seed: int = 0,
     ) -> None:
         self._site, self._fixed, self._movable = site, list(fixed), list(movable)
-        self._kind = movable[0].kind
+        self._kind, self._floor = movable[0].kind, site.floor_named(movable[0].floor)
         # A survey's fitted formula, noise and sensitivity hold for a moved node. Its radio map does not.
         self._surveyed = Model(
-            radios={self._kind: replace(fit, links=(), spots=fit.spots[:1])} if fit else {}
+            radios={self._kind: replace(fit, links=(), spots=fit.spots[:1], spot_floors=fit.spot_floors[:1])}
+            if fit
+            else {}
         )
         self._unknown_power = unknown_power
         self._rng = np.random.default_rng(seed)
-        self._mount = (OnWalls if on_walls else Anywhere)(site.floor, self._kind)
+        self._mount = (OnWalls if on_walls else Anywhere)(self._floor, self._kind)
         self._shares = np.array([self._mount.spread(index, len(movable)) for index in range(len(movable))])
-        count = max(_PLACES, _PLACES_PER_NODE * (len(fixed) + len(movable)))
-        self._x, self._y = scattered(site.floor, count)
+        count = max(
+            _PLACES, _PLACES_PER_NODE * sum(node.floor == movable[0].floor for node in (*fixed, *movable))
+        )
+        self._x, self._y = scattered(self._floor, count)
         model = self._model(self._layout())
-        effort(model)
         start_m = bounds(model, self._x, self._y, unknown_power).bound_m
         covered = start_m[np.isfinite(start_m)]
         usual_m = float(f"{np.median(covered):.2g}") if len(covered) else 0.0
@@ -89,7 +92,7 @@ class Optimizer:
 
     def merit_of(self, nodes: Sequence[Node]) -> float:
         """On a grid that the search did not use."""
-        grid = cell_centres(self._site.floor, cell_for(self._site.floor, _CHECK_CELLS))
+        grid = cell_centres(self._floor, cell_for(self._floor, _CHECK_CELLS))
         return merit(bounds(self._model(nodes), grid.x, grid.y, self._unknown_power).bound_m, self.target_m)
 
     def _improve(
@@ -132,4 +135,4 @@ class Optimizer:
         return self._fixed + [self._mount.place(node, shares) for node, shares in pairs]
 
     def _model(self, nodes: Sequence[Node]) -> LinkModel:
-        return link_model(replace(self._site, nodes=tuple(nodes)), self._kind, self._surveyed)
+        return link_model(replace(self._site, nodes=tuple(nodes)), self._kind, self._surveyed, self._floor)

@@ -1,100 +1,104 @@
 """A plan as one HTML page."""
 
-from dataclasses import replace
-
 import numpy as np
-from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
-from radiofix_host.drawing import Page, new_figure
+from radiofix_host.names import isolated
+from radiofix_host.pages.charts import Series, lines, round_axis
+from radiofix_host.pages.floor_map import FloorMap
+from radiofix_host.pages.page import Page
+from radiofix_host.pages.ramps import RIGHT_ZONE, Ramp, error_ramp
 from radiofix_host.planning.bound import strongest_dbm
-from radiofix_host.planning.charts import draw_cdf, draw_errors, draw_map, error_scale, name_nodes
-from radiofix_host.planning.plan import Plan, metres, node_table
+from radiofix_host.planning.plan import ZONES_TITLE, Plan, metres, node_table
 
-_MEANING = (
+_CURVE_POINTS = 200
+_ZONES = (
+    "These shares are simulated, for one burst or window alone. A tracker does better with a device that "
+    "keeps its address. Most wrong answers are near a border."
+)
+_BOUND = (
     "The bound is the least root-mean-square error that an unbiased estimator can have, given one level from "
     "each link that hears the device. Use it to compare layouts. A real site adds multipath that the model "
-    "lacks, and a tracker gains by joining fixes over time. Grey cells are not localizable."
+    "lacks. Grey cells are not localizable."
 )
 _AMBIGUITY = (
-    "Where the estimator's error is far above the bound, two distant places give nearly the same levels, "
+    " Where the estimator's error is far above the bound, two distant places give nearly the same levels, "
     "which the bound cannot see."
 )
 
 
 def plan_page(plan: Plan, warning: str = "") -> Page:
-    plan = replace(plan, site=replace(plan.site, nodes=tuple(plan.site.nodes_of(plan.kind))))
-    overall = plan.overall()
-    page = Page(f"Plan for {plan.site.name}")
+    page, tables, overall = Page(f"Plan for {isolated(plan.site.name)}"), plan.tables(), plan.overall()
+    maps = [FloorMap(page, plan.site, each.floor, plan.kind) for each in plan.floors]
+    page.paragraph(plan.verdict(), "lead")
+    page.paragraph(f"{plan.assumptions()}.", "note")
+    if warning:
+        page.paragraph(f"Warning: {warning}.", "warning")
+    if ZONES_TITLE in tables:
+        page.heading(ZONES_TITLE)
+        shares = {zone: answer.right_zone for zone, answer in plan.answers.items()}
+        page.chart(*(each.by_zone("Put in the right zone", shares, RIGHT_ZONE) for each in maps))
+        page.table(*tables.pop(ZONES_TITLE))
+        page.paragraph(_ZONES, "note")
+    if plan.advice():
+        page.heading("What would help")
+        page.remarks(plan.advice().items())
+    page.heading("The error of a position")
     page.paragraph(
         f"A device can be located on {overall.coverage:.1%} of the floor. "
-        f"Median bound: {metres(overall.median_m)}. {plan.assumptions()}."
+        f"Median bound: {metres(overall.median_m)}."
     )
-    if warning:
-        page.paragraph(f"Warning: {warning}.")
-    page.figure(_error_maps(plan), "Map of the bound on the position error")
-    page.paragraph(_MEANING + (f" {_AMBIGUITY}" if plan.trials else ""))
-    page.figure(_distribution(plan), "Share of the floor within each error")
-    for title, table in plan.tables().items():
+    ramp, errors = error_ramp(plan.kind), []
+    for drawn, each in zip(maps, plan.floors, strict=True):
+        errors.append(drawn.shaded("Bound", each.bounds.bound_m.reshape(each.grid.shape), ramp))
+        if each.trials:
+            rmse_m = each.trials.rmse_m.reshape(each.trials.grid.shape)
+            errors.append(drawn.shaded("Estimator's RMSE", rmse_m, ramp))
+    page.chart(*errors)
+    page.paragraph(_BOUND + _AMBIGUITY * bool(plan.runs), "note")
+    page.chart(_distribution(plan))
+    for title, table in tables.items():
         page.heading(title)
         page.table(*table)
     page.heading("Nodes and signal")
-    page.figure(_signal_maps(plan), "Maps of the strongest level and of the number of measurements")
-    page.table(*node_table(plan.site.nodes))
+    page.chart(*_signal_maps(plan, maps))
+    page.table(*node_table(plan.site.nodes_of(plan.kind)))
     return page
 
 
-def _panels(plan: Plan, count: int) -> Figure:
-    """Side by side, or stacked for a long floor."""
-    shape = min(plan.site.floor.depth / plan.site.floor.width, 1.6)
-    stacked = shape < 0.5 or count == 1
-    figure = new_figure(9, count * (min(7.2 * shape, 5) + 1.1) if stacked else 3 * shape + 1)
-    figure.subplots(*((count, 1) if stacked else (1, count)))
-    return figure
+def _distribution(plan: Plan) -> str:
+    """A curve ends at the coverage, below 100%, where part of the floor is not localizable."""
+    finite = plan.bound_m[np.isfinite(plan.bound_m)]
+    across = round_axis(
+        1.6 * float(np.quantile(finite, 0.9)) if len(finite) else plan.target_m, name="RMSE (m)"
+    )
+    limits = np.linspace(0, across.end, _CURVE_POINTS)
 
+    def curve(label: str, errors_m: NDArray[np.floating], tone: str) -> Series:
+        return Series(label, limits, np.searchsorted(np.sort(errors_m), limits) / len(errors_m), tone)
 
-def _error_maps(plan: Plan) -> Figure:
-    figure = _panels(plan, 2 if plan.trials else 1)
-    panels = list(figure.axes)
-    scale = error_scale([plan.bounds.bound_m, *([plan.trials.rmse_m] if plan.trials else [])])
-    draw_errors(panels[0], plan.site, plan.grid, plan.bounds.bound_m, "Bound", scale)
-    if plan.trials:
-        draw_errors(panels[1], plan.site, plan.trials.grid, plan.trials.rmse_m, "Estimator's RMSE", scale)
-    return figure
-
-
-def _distribution(plan: Plan) -> Figure:
-    figure = new_figure(9, 3.6)
-    axes = figure.subplots()
-    finite = plan.bounds.bound_m[np.isfinite(plan.bounds.bound_m)]
-    longest_m = 2 * float(np.quantile(finite, 0.9)) if len(finite) else plan.target_m
-    draw_cdf(axes, plan.bounds.bound_m, "bound", longest_m, linewidth=2)
-    if plan.trials:
-        draw_cdf(axes, plan.trials.rmse_m, "estimator", longest_m)
     worst = next(iter(plan.failures()))
-    draw_cdf(axes, plan.bounds.without[worst], f"bound without {worst}", longest_m, linestyle="--")
-    axes.legend(loc="lower right")
-    return figure
+    curves = [
+        curve("bound", plan.bound_m, "first"),
+        curve(f"without {worst}", plan.without(worst), "grey dashed"),
+    ]
+    if plan.runs:
+        curves.append(curve("estimator", plan.tried()[1], "second"))
+    return lines("Share of the floor within each error", curves, across, round_axis(1, "{:.0%}".format))
 
 
-def _signal_maps(plan: Plan) -> Figure:
-    figure = _panels(plan, 2)
-    left, right = figure.axes
-    strongest = strongest_dbm(plan.model, plan.grid.x, plan.grid.y)
-    low, high = np.quantile(strongest, [0.01, 0.99])
-    draw_map(
-        left, plan.site, plan.grid, strongest, "Strongest level", "dBm", cmap="GnBu", vmin=low, vmax=high
+def _signal_maps(plan: Plan, maps: list[FloorMap]) -> list[str]:
+    levels = [strongest_dbm(each.model, each.grid.x, each.grid.y) for each in plan.floors]
+    low, high = np.quantile(np.concatenate(levels), [0.01, 0.99])
+    most = max(each.bounds.measurements.max() for each in plan.floors)
+    level_ramp, count_ramp = (
+        Ramp.between(low, high, "{:.0f} dBm"),
+        Ramp.between(0, 4 * np.ceil(most / 4) or 4, "{:g}"),
     )
-    name_nodes(left, plan.site)
-    heard = plan.bounds.measurements
-    draw_map(
-        right,
-        plan.site,
-        plan.grid,
-        heard,
-        "Measurements",
-        "count",
-        cmap="Blues",
-        vmin=0,
-        vmax=max(heard.max(), 1),
-    )
-    return figure
+    figures = []
+    for drawn, each, strongest in zip(maps, plan.floors, levels, strict=True):
+        figures.append(drawn.shaded("Strongest level", strongest.reshape(each.grid.shape), level_ramp))
+        figures.append(
+            drawn.shaded("Measurements", each.bounds.measurements.reshape(each.grid.shape), count_ramp)
+        )
+    return figures

@@ -1,16 +1,46 @@
 """The error that the maximum-likelihood search really makes, by Monte Carlo."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from radiofix.core.mle import SILENT, Search
 from radiofix.core.radio.link_model import LinkModel
-from radiofix_host.planning.bound import bounds
+from radiofix.core.site.geometry import Floor
+from radiofix_host.planning.bound import bounds, cell_centres, cell_for
 from radiofix_host.simulation.channel import Channel, Floats
 
 # How many levels are searched at once.
 _BATCH_LEVELS = 64000
+_SHADOW_CELLS = 40_000
+
+
+class ShadedFloor(Floor):
+    """A floor whose walls are counted once for each node and each cell of a fine grid, and then looked up.
+
+    The search asks about each node thousands of times. The simulated levels come from the same grid.
+    """
+
+    def __init__(self, floor: Floor) -> None:
+        vars(self).update(vars(floor))
+        self._exact = floor
+        self._grid = cell_centres(floor, cell_for(floor, _SHADOW_CELLS))
+        self._counts: dict[tuple[float, float], Any] = {}
+
+    def walls_between(self, from_x: float, from_y: float, x: Any, y: Any) -> Any:
+        if not self.walls:
+            return x * 0.0
+        if (from_x, from_y) not in self._counts:
+            counts = self._exact.walls_between(from_x, from_y, self._grid.x, self._grid.y)
+            # A further row and column take the far edges.
+            self._counts[from_x, from_y] = np.pad(counts.reshape(self._grid.shape), (0, 1), "edge").astype(
+                np.uint16
+            )
+        rows, columns = self._grid.shape
+        row = ((y - self.bounds[1]) * (rows / self.depth)).astype(np.intp)
+        column = ((x - self.bounds[0]) * (columns / self.width)).astype(np.intp)
+        return self._counts[from_x, from_y].take(row * (columns + 1) + column, mode="clip").astype(float)
 
 
 def estimator_rmse(
