@@ -1,6 +1,8 @@
 """The client's side, in sllurp's codec, against the simulated reader's, in llrpkit's."""
 
+import re
 import struct
+import subprocess
 from contextlib import suppress
 
 import pytest
@@ -9,14 +11,46 @@ from hypothesis import strategies as st
 from llrpkit.protocol import BitStr, decode_message, impinj, messages, params
 
 from radiofix.drivers.llrp_capabilities import Inventory, ReaderError
-from radiofix.drivers.llrp_session import AntennaChange, LlrpSession, Notice, TagRead
+from radiofix.drivers.llrp_session import AntennaChange, LlrpSession, Notice, TagRead, UnusableRead
 from radiofix_host.simulation.rfid.reader_firmware import Firmware
 from radiofix_host.simulation.rfid.tags import Tags
 from tests.rfid_support import GREETING, frame, write_site
-from tests.support import data
+from tests.sniffer_support import pcap
+from tests.support import data, need
 
 EPC = "3000abcdef00000000000003"
 FOUR_PORTS = dict.fromkeys((1, 2, 3, 4), 26.0)
+# What Wireshark must find in each message of a whole conversation.
+MEANT = [
+    ("Get Reader Capabilities", "Requested Capabilities: All"),
+    ("Custom Message", "Impinj", "Enable extensions"),
+    ("Enable Events And Reports",),
+    ("Delete AccessSpec", r"Access Spec ID: .*\b0\b"),
+    ("Delete ROSpec", r"ROSpec ID: .*\b0\b"),
+    ("Set Reader Config", "Settings: No", "ROSpec event", "Antenna event", "Periodic", "interval: 5000"),
+    (
+        "Get Reader Config",
+        r"Antenna ID: All.* Antenna Properties.* GPI Port Number: All.* GPO Port Number: All",
+    ),
+    (
+        "Add ROSpec",
+        "start trigger type: 1",
+        "Antenna ID: 2",
+        "Channel index: 3",
+        "Transmit power value: 41",
+        "Tag mask: 35a0",
+        "Session: 1",
+        "N: 1",
+        "peak RSSI: Yes",
+    ),
+    ("Enable ROSpec", "ROSpec ID: 1"),
+    ("Start ROSpec", "ROSpec ID: 1"),
+    ("Get ROSpecs",),
+    ("Keepalive Ack", "ID: 77"),
+    ("Delete ROSpec", "ROSpec ID: 1"),
+    ("Set Reader Config", "trigger type: Null"),
+    ("Close Connection",),
+]
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +64,7 @@ class Wire:
     def __init__(self, site, power_dbm=FOUR_PORTS, hops=False, is_impinj=True, **inventory):
         self.reader = Firmware("dock", [1, 2, 3, 4], Tags(site, 20), hops, is_impinj)
         self.session = LlrpSession(Inventory(power_dbm, **inventory))
-        self.requests = []
+        self.requests, self.sent = [], []
 
     def start(self):
         self.session.receive(GREETING)
@@ -41,6 +75,7 @@ class Wire:
         while outgoing := self.session.take_outgoing():
             while outgoing:
                 length = struct.unpack_from("!I", outgoing, 2)[0]
+                self.sent.append(outgoing[:length])
                 request, outgoing = decode_message(outgoing[:length]), outgoing[length:]
                 self.requests.append(request)
                 if answer := self.answer(request):
@@ -73,6 +108,36 @@ def test_every_antenna_reports_its_port_and_level(site):
     reads = Wire(site).start().reads()
     assert {read.port for read in reads} == {1, 2, 3, 4}
     assert all(isinstance(read, TagRead) and -81 < read.rssi < -10 for read in reads)
+
+
+def whole_conversation(site):
+    wire = Wire(site, {2: 20.0}, frequency_mhz=866.8, session=1, epc_prefixes=("35A",)).start()
+    wire.hear(frame(62, id=77))
+    wire.session.leave()
+    wire.settle()
+    return wire
+
+
+def test_every_message_is_what_llrpkit_writes_for_it_and_asks_for_all_antennas(site):
+    wire = whole_conversation(site)
+    assert [each.to_bytes(each.message_id) for each in wire.requests] == wire.sent
+    [ask] = (each for each in wire.requests if isinstance(each, messages.GET_READER_CONFIG))
+    assert (ask.antenna_id, ask.requested_data, ask.gpi_port_num, ask.gpo_port_num) == (0, 2, 0, 0)
+
+
+def test_wireshark_reads_every_message_as_it_was_meant(site, tmp_path):
+    packets, sent = [], 0
+    for message in whole_conversation(site).sent:
+        ip = struct.pack(">BxH4xBB2x8s", 0x45, 40 + len(message), 64, 6, bytes([127, 0, 0, 1] * 2))
+        packets.append((0, ip + struct.pack(">HHI4xBBH4x", 40000, 5084, sent, 0x50, 0x18, 9999) + message))
+        sent += len(message)
+    (tmp_path / "sent.pcap").write_bytes(pcap(packets, link_type=101))
+    command = [need("tshark"), "-n", "-r", tmp_path / "sent.pcap", "-V", "-O", "llrp"]
+    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "Expert Info" not in text and "Malformed" not in text
+    decoded = [" ".join(each.split()) for each in text.split("Low Level Reader Protocol")[1:]]
+    for message, meant in zip(decoded, MEANT, strict=True):
+        assert [each for each in meant if not re.search(each, message)] == [], message
 
 
 def test_every_setting_reaches_the_reader_and_none_is_ignored(site):
@@ -172,7 +237,34 @@ def test_an_omitted_antenna_is_the_last_one_and_no_level_is_invented(site):
     wire = Wire(site).start()
     first, second, third, fourth = wire.hear(report(None), report(3), report(None), report(3, None))
     assert (second.port, third.port) == (3, 3)
-    assert first == fourth == Notice("reports reads with no level, tag or antenna, which are skipped")
+    assert "no antenna" in first.flaw and "no level" in fourth.flaw
+
+
+def test_an_impossible_fine_level_gives_way_to_the_plain_one(site):
+    zero = [impinj.ImpinjPeakRSSI(rssi=0)]
+    plain, positive = Wire(site).start().hear(report(rssi=-57, custom=zero), report(rssi=57, custom=zero))
+    assert plain.rssi == -57 and "impossible level" in positive.flaw
+
+
+@pytest.mark.parametrize("starts_by_itself", [True, False])
+def test_a_refused_start_matters_only_where_the_inventory_does_not_run(site, starts_by_itself):
+    wire = Wire(site)
+    wire.reader.starts_by_itself, wire.reader.refusals["START_ROSPEC"] = starts_by_itself, "too hot"
+    session = wire.start().session
+    assert (bool(session.summary), "too hot" in session.not_started) == (
+        starts_by_itself,
+        not starts_by_itself,
+    )
+    wire.hear(report())
+    assert session.summary and not session.not_started
+
+
+def test_an_inventory_that_ends_by_itself_ends_the_session(site):
+    wire = Wire(site).start()
+    began, ended = (params.ROSpecEvent(event_type=kind, ro_spec_id=1) for kind in (0, 1))
+    assert wire.hear(wire.reader.notification(0, ro_spec_event=began)) == []
+    with pytest.raises(ReaderError, match="stopped its inventory"):
+        wire.hear(wire.reader.notification(0, ro_spec_event=ended))
 
 
 def test_what_an_earlier_client_left_is_deleted_and_its_reads_are_dropped(site):
@@ -246,4 +338,6 @@ def test_a_damaged_report_gives_reads_notices_or_a_reader_error(site, damage):
         sent[place % len(sent)] = value
     with suppress(ReaderError):
         for event in Wire(site).start().hear(bytes(sent)):
-            assert isinstance(event, Notice) or (event.port in FOUR_PORTS and bytes.fromhex(event.epc))
+            assert isinstance(event, Notice | UnusableRead) or (
+                event.port in FOUR_PORTS and bytes.fromhex(event.epc)
+            )

@@ -126,6 +126,32 @@ def test_a_timed_run_that_never_reaches_its_reader_fails_and_writes_nothing(site
     assert not output.exists()
 
 
+def test_a_reader_that_refuses_to_start_is_not_shown_as_reading_and_is_tried_again(site):
+    with simulated(site) as reader:
+        reader.firmware.starts_by_itself, reader.firmware.refusals["START_ROSPEC"] = False, "too hot"
+        with running(site, node(reader), READINGS) as host:
+            host.says("rejected the configuration at START_ROSPEC: too hot")
+            assert "is reading" not in host.log
+            reader.firmware.refusals.clear()
+            host.more_rows()
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ({"reported_level": lambda _: None}, "gives only reads with no level"),
+        ({"reported_level": abs}, "gives only reads with an impossible level"),
+        ({"starts_by_itself": False, "refusals": {"START_ROSPEC": "too hot"}}, "rejected the configuration"),
+    ],
+)
+def test_a_timed_run_on_a_reader_that_yields_nothing_fails_with_the_cause(tmp_path, fault, cause):
+    site = write_site(tmp_path)
+    with simulated(site) as reader:
+        vars(reader.firmware).update(fault)
+        done = radiofix_edge("rfid", site.path, node(reader), READINGS, "--seconds=2", status=1)
+    assert f"nothing was read: reader dock {cause}" in done.stderr
+
+
 @pytest.fixture
 def connect(site, monkeypatch):
     monkeypatch.setattr(llrp_reader, "_LONGEST_RETRY_S", 0.01)
@@ -159,6 +185,16 @@ def test_the_thread_outlives_a_failure_in_the_codec(site, connect, monkeypatch, 
             client = connect(reader.address)
             wait_until(lambda: "sent something unexpected: IndexError" in caplog.text, "the message")
         wait_until(client.take_readings, "reads")
+
+
+def test_a_reader_whose_levels_go_and_come_back_is_at_fault_meanwhile(site, connect):
+    with simulated(site) as reader:
+        client = connect(reader.address)
+        wait_until(client.take_readings, "reads")
+        reader.firmware.reported_level = abs
+        wait_until(lambda: "impossible level" in client.state, "the fault")
+        reader.firmware.reported_level = float
+        wait_until(lambda: client.reading, "its end")
 
 
 def test_the_queue_of_reads_is_capped(site, connect, monkeypatch):

@@ -19,7 +19,7 @@ from radiofix.core.capture.windows import Window
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.fixes import FixesWriter
 from radiofix.formats.model import load_model
-from radiofix.formats.output import open_output, refuse_overwrite
+from radiofix.formats.output import open_output
 from radiofix.formats.readings import Reading, ReadingsWriter
 from radiofix.formats.secrets import find_secrets
 from radiofix.formats.site import Site, load_site
@@ -67,8 +67,7 @@ def run(args: argparse.Namespace) -> int:
     printed = args.print or ("nothing" if quiet else "fixes")
     if printed == "nothing" and args.output:
         raise InputError("with --print nothing there is nothing for -o to write")
-    refuse_overwrite(args.output, [args.site, args.model, args.secrets])
-    secrets = find_secrets(args.site, args.secrets) if site.hub.configured else None
+    secrets = find_secrets(args.site, args.secrets)
     state = state_folder(args.state)
     if warning := site.rfid.power_warning():
         log.warning("warning: %s", warning)
@@ -77,13 +76,15 @@ def run(args: argparse.Namespace) -> int:
     with open_output(args.output) as stream, Uplink(site, min(addresses), secrets, state, antennas) as uplink:
         on_window = _fixes_printer(stream, site, args) if printed == "fixes" else None
         uplink.wait_for_time(_HUB_PATIENCE_S)
-        host = RfidHost(site, addresses, uplink)
+        host = RfidHost(site, addresses, uplink, secrets)
         host.on_window = on_window
         host.on_readings = _readings_printer(stream) if printed == "readings" else None
         host.run(stop, Heartbeat("rfid", state), args.seconds)
         uplink.drain(_HUB_PATIENCE_S)
         if not stop.is_set() and not host.reads and (problem := host.status()["problem"]):
             raise RadiofixError(f"nothing was read: {problem}")
+    if not host.reads:
+        log.warning("warning: no tag was read")
     return 0
 
 

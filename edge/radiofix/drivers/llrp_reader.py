@@ -10,9 +10,9 @@ from contextlib import suppress
 from functools import lru_cache
 
 from radiofix.drivers.llrp_capabilities import Inventory, ReaderError
-from radiofix.drivers.llrp_session import AntennaChange, LlrpSession, TagRead
+from radiofix.drivers.llrp_session import AntennaChange, LlrpSession, TagRead, UnusableRead
 from radiofix.formats import cells
-from radiofix.formats.readings import Reading, possible_level
+from radiofix.formats.readings import Reading
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +27,8 @@ _POLL_S = 0.1
 _GATHER_S = 0.02
 _REPEAT_NOTICE_S = 300.0
 _MAX_NOTICES = 50
+# After so many in a row, unusable reads are all that the reader gives.
+_UNUSABLE_RUN = 20
 _READING = "is reading"
 
 # Spelled as a readings file would spell it, so that live and replayed tags have one name.
@@ -48,12 +50,14 @@ class LlrpReader:
         self.state = "is connecting"
         # The antennas that the reader says have no cable.
         self.unplugged: frozenset[str] = frozenset()
-        self.skipped = 0
+        self.skipped = self.unusable = 0
         self._address = address
         self._inventory = inventory
         self._unix_time = unix_time
         self._label = f"reader {name} ({address[0]}:{address[1]})"
         self._readings: deque[Reading] = deque()
+        # What was wrong with the last unusable read, and how many more may come before that is a fault.
+        self._flaw, self._tolerance = "", 0
         self._noticed: dict[str, float] = {}
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"llrp-{name}", daemon=True)
@@ -91,17 +95,20 @@ class LlrpReader:
                 trouble = f"sent something unexpected: {error!r}"
             if self.reading and time.monotonic() - started > 2 * pause_s:
                 pause_s = _FIRST_RETRY_S
-            if trouble != self.state:
-                log.warning("%s %s; trying again", self._label, trouble)
-            self.state = trouble
+            self._report(trouble, "; trying again")
             self._stop.wait(pause_s)
             pause_s = min(2 * pause_s, _LONGEST_RETRY_S)
+
+    def _report(self, trouble: str, remedy: str = "") -> None:
+        if trouble != self.state:
+            log.warning("%s %s%s", self._label, trouble, remedy)
+        self.state = trouble
 
     def _connect_and_read(self) -> None:
         with socket.create_connection(self._address, _CONNECT_S) as connection:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             connection.settimeout(_POLL_S)
-            session = LlrpSession(self._inventory)
+            session, self._tolerance = LlrpSession(self._inventory), 0
             try:
                 self._read(connection, session)
             finally:
@@ -117,13 +124,19 @@ class LlrpReader:
                 self._note_events(session)
             now = time.monotonic()
             # While a request is open only its answer counts: keepalives must not hide a stuck reader.
-            if session.waiting_for != waiting_for or (heard and not waiting_for):
+            if session.waiting_for != waiting_for or (heard and not (waiting_for or session.not_started)):
                 waiting_for, since = session.waiting_for, now
-            if now - since > patience_s:
+            if session.not_started:
+                self._report(session.not_started, "; trying again")
+                if now - since > patience_s:
+                    raise ReaderError(session.not_started)
+            elif now - since > patience_s:
                 missing = f"while we waited for {waiting_for}" if waiting_for else "with not even a keepalive"
                 raise ReaderError(f"has gone silent for {patience_s:g} s, {missing}")
             if session.summary:
-                if not self.reading:
+                if self._tolerance < 0:
+                    self._report(f"gives only reads with {self._flaw}")
+                elif not self.reading:
                     log.info("%s is reading: %s", self._label, session.summary)
                     self.state = _READING
                 self._stop.wait(_GATHER_S)
@@ -141,7 +154,14 @@ class LlrpReader:
         now = self._unix_time()
         for event in session.take_events():
             if isinstance(event, TagRead):
+                self._tolerance = _UNUSABLE_RUN
                 self._keep(event, now)
+            elif isinstance(event, UnusableRead):
+                self.unusable += 1
+                self._tolerance -= 1
+                self._flaw = event.flaw if self._tolerance >= -1 else self._flaw
+                if self._tolerance >= 0:
+                    self._notice(f"gives some reads with {event.flaw}, which are skipped")
             elif isinstance(event, AntennaChange):
                 antenna = {self.antennas[event.port]}
                 self.unplugged = self.unplugged - antenna if event.connected else self.unplugged | antenna
@@ -149,10 +169,7 @@ class LlrpReader:
                 self._notice(event.text)
 
     def _keep(self, read: TagRead, now: float) -> None:
-        if not possible_level(read.rssi) or len(read.epc) > cells.MAX_NAME_LENGTH:
-            self.skipped += 1
-            self._notice("reports impossible levels or EPCs, which are skipped")
-        elif len(self._readings) >= MAX_QUEUED_READS:
+        if len(self._readings) >= MAX_QUEUED_READS:
             self.skipped += 1
             self._notice("reads faster than this host keeps up with; reads are being skipped")
         else:

@@ -1,33 +1,33 @@
 """One conversation with an LLRP reader, without I/O: bytes in, bytes and events out.
 
-sllurp encodes and decodes. Its client is not used, since that has no deadlines, hides the reader's reasons
+sllurp's client is not used, since that has no deadlines, hides the reader's reasons
 and drops antenna events. The conversation:
 
     the reader's greeting -> capabilities -> Impinj extensions, where offered -> delete what an earlier
-    client left -> keepalives and events on -> add, enable and start the inventory -> reads
+    client left -> keepalives and events on -> add, enable and start the inventory -> where the start
+    is refused, ask whether it runs already -> reads
     on leaving: delete the inventory -> keepalives off -> close
 
 One request is open at a time. Keepalives, events and reads may come between any two messages.
 """
 
-import logging
-import struct
-from collections.abc import Generator, Mapping
-from typing import Any, NamedTuple
-
-from sllurp.llrp import LLRPMessage
+from collections.abc import Generator
+from typing import NamedTuple
 
 from radiofix.drivers.llrp_capabilities import ROSPEC_ID, Capabilities, Inventory, ReaderError, printable
-
-# It logs tracebacks for the faults that are reported here in words.
-logging.getLogger("sllurp").setLevel(logging.CRITICAL + 1)
+from radiofix.drivers.llrp_messages import HEADER, Message, accepted, decode, encode, refusal
+from radiofix.formats.cells import MAX_NAME_LENGTH
+from radiofix.formats.readings import possible_level
 
 MAX_MESSAGE_BYTES = 1 << 20
-_HEADER = struct.Struct("!HII")
 _ANTENNA_PROPERTIES = 2
+_EVENTS = ("ROSpecEvent", "ReaderExceptionEvent", "AntennaEvent")
+# The finer level comes first.
+_STEPS_IN_A_DB = {"ImpinjPeakRSSI": 100, "PeakRSSI": 1}
+_NO_LEVEL = "no level (turn RSSI reports on in the reader's own settings)"
+_IMPOSSIBLE_LEVEL = "an impossible level, such as a positive one (set the reader to report dBm)"
 _GREETING = "the greeting"
 
-Message = Mapping[str, Any]
 # Yields the name of each request that it has sent, and is given the answer.
 Script = Generator[str, Message, None]
 
@@ -50,7 +50,12 @@ class Notice(NamedTuple):
     text: str
 
 
-Event = TagRead | AntennaChange | Notice
+class UnusableRead(NamedTuple):
+    # Words that follow "reads with".
+    flaw: str
+
+
+Event = TagRead | UnusableRead | AntennaChange | Notice
 
 
 class LlrpSession:
@@ -58,6 +63,8 @@ class LlrpSession:
         self.inventory = inventory
         # What the inventory runs with, once it does.
         self.summary = ""
+        # Why the inventory would not start. A read that comes even so clears it.
+        self.not_started = ""
         self.closed = False
         self.waiting_for = _GREETING
         self._outgoing = bytearray()
@@ -66,6 +73,7 @@ class LlrpSession:
         self._last_id = self._request_id = 0
         self._configured = False
         self._reading_with: Capabilities | None = None
+        self._extensions = self._has_reported = False
         self._port = self._channel = 0
         self._prefixes = tuple(prefix.lower() for prefix in inventory.epc_prefixes)
         self._script = self._start()
@@ -82,9 +90,9 @@ class LlrpSession:
     def receive(self, data: bytes) -> None:
         """Raises ReaderError when the conversation cannot go on. Call `leave` then, too."""
         self._incoming += data
-        while len(self._incoming) >= _HEADER.size:
-            kind, length, _ = _HEADER.unpack_from(self._incoming)
-            if kind >> 10 not in (1, 2) or not _HEADER.size <= length <= MAX_MESSAGE_BYTES:
+        while len(self._incoming) >= HEADER.size:
+            kind, length, _ = HEADER.unpack_from(self._incoming)
+            if kind >> 10 not in (1, 2) or not HEADER.size <= length <= MAX_MESSAGE_BYTES:
                 self._configured = False  # No answer could be found in this stream any more.
                 raise ReaderError("sent something that is not LLRP; check its address and port")
             if len(self._incoming) < length:
@@ -92,11 +100,11 @@ class LlrpSession:
             frame = bytes(self._incoming[:length])
             del self._incoming[:length]
             try:
-                message = LLRPMessage(msgbytes=frame)
+                name, message = decode(frame)
             except Exception:  # The decoder raises whatever a malformed message happens to cause.
                 self._events.append(Notice(f"sent an unreadable message of type {kind & 1023}, skipped"))
             else:
-                self._handle(message.msgname, message.msgdict[message.msgname])
+                self._handle(name, message)
 
     def leave(self) -> None:
         """Undoes what was set up. `closed` turns true when that is done."""
@@ -110,20 +118,20 @@ class LlrpSession:
             raise ReaderError("is busy with another client; close that program, since a reader serves one")
         if status != "Success":
             raise ReaderError("turned the connection down without a reason")
-        capabilities = Capabilities(_accepted((yield self._ask("GET_READER_CAPABILITIES", RequestedData=0))))
+        capabilities = Capabilities(accepted((yield self._ask("GET_READER_CAPABILITIES", RequestedData=0))))
         capabilities.rospec(self.inventory, False, False)  # Fails before anything has been changed.
-        extensions = capabilities.impinj and not _refusal((yield self._ask("IMPINJ_ENABLE_EXTENSIONS")))
+        extensions = capabilities.impinj and not refusal((yield self._ask("IMPINJ_ENABLE_EXTENSIONS")))
         self._configured = True
         # Reads that were held for an earlier client come now, and are dropped as stale.
         self._send("ENABLE_EVENTS_AND_REPORTS")
         # An AccessSpec that was left behind would write to, or kill, the tags that we read.
         yield self._ask("DELETE_ACCESSSPEC", AccessSpecID=0)
-        if _refusal((yield self._ask("DELETE_ROSPEC", ROSpecID=0))):
+        if refusal((yield self._ask("DELETE_ROSPEC", ROSpecID=0))):
             yield self._ask("DELETE_ROSPEC", ROSpecID=ROSPEC_ID)  # Not every reader takes 0 for all.
-        events = {"EventNotificationState": {"AntennaEvent": True, "ReaderExceptionEvent": True}}
+        events = {"EventNotificationState": dict.fromkeys(_EVENTS, True)}
         keepalive = {"KeepaliveTriggerType": 1, "TimeInterval": round(self.inventory.keepalive_s * 1000)}
         settings = {"ReaderEventNotificationSpec": events, "KeepaliveSpec": keepalive}
-        _accepted((yield self._ask("SET_READER_CONFIG", **settings)))
+        accepted((yield self._ask("SET_READER_CONFIG", **settings)))
         config = yield self._ask("GET_READER_CONFIG", RequestedData=_ANTENNA_PROPERTIES)
         for antenna in config.get("AntennaProperties", ()):
             self._note_antenna(antenna["AntennaID"], antenna["AntennaConnected"])
@@ -135,17 +143,21 @@ class LlrpSession:
         answer = yield self._ask(
             "ADD_ROSPEC", ROSpec=capabilities.rospec(self.inventory, extensions, filtered)
         )
-        if _refusal(answer) and (extensions or filtered):
+        if refusal(answer) and (extensions or filtered):
             extensions = False
             answer = yield self._ask("ADD_ROSPEC", ROSpec=capabilities.rospec(self.inventory, False, False))
-        _accepted(answer)
-        self._reading_with = capabilities
-        _accepted((yield self._ask("ENABLE_ROSPEC", ROSpecID=ROSPEC_ID)))
-        # For a reader that ignores the immediate trigger. The others answer that it runs already.
-        self._send("START_ROSPEC", ROSpecID=ROSPEC_ID)
-        self._describe(capabilities, extensions)
+        accepted(answer)
+        self._reading_with, self._extensions = capabilities, extensions
+        accepted((yield self._ask("ENABLE_ROSPEC", ROSpecID=ROSPEC_ID)))
+        # For a reader that ignores the immediate trigger. The others refuse, since it runs already.
+        if reason := refusal((yield self._ask("START_ROSPEC", ROSpecID=ROSPEC_ID))):
+            active = (yield self._ask("GET_ROSPECS")).get("ActiveROSpecIDs", ())
+            if ROSPEC_ID not in active and not self._has_reported:
+                self.not_started = f"rejected the configuration at START_ROSPEC: {reason}"
+                return
+        self._describe(capabilities)
 
-    def _describe(self, capabilities: Capabilities, extensions: bool) -> None:
+    def _describe(self, capabilities: Capabilities) -> None:
         powers = []
         for port, wanted_dbm in sorted(self.inventory.power_dbm.items()):
             dbm = capabilities.power_table_dbm[capabilities.power_index(wanted_dbm)]
@@ -159,7 +171,7 @@ class LlrpSession:
             if capabilities.hops
             else f"on {fixed_mhz:g}"
         )
-        steps = "fine" if extensions else "whole-dB"
+        steps = "fine" if self._extensions else "whole-dB"
         self.summary = f"{', '.join(powers)}, {band} MHz, {steps} levels, firmware {capabilities.firmware}"
 
     def _stop(self) -> Script:
@@ -171,7 +183,7 @@ class LlrpSession:
 
     def _send(self, name: str, **fields: object) -> None:
         self._last_id = self._last_id % 0xFFFFFFFF + 1
-        self._outgoing += LLRPMessage({name: {"ID": self._last_id, **fields}}).msgbytes
+        self._outgoing += encode(name, {"ID": self._last_id, **fields})
 
     def _ask(self, name: str, **fields: object) -> str:
         self._send(name, **fields)
@@ -200,16 +212,25 @@ class LlrpSession:
             self.waiting_for = ""
 
     def _note_read(self, report: Message, capabilities: Capabilities) -> None:
+        self._has_reported = True
+        if self.not_started:
+            self.not_started = ""
+            self._describe(capabilities)
         # A reader may leave out a value that has not changed since its last report.
         self._port = report.get("AntennaID", self._port)
         self._channel = report.get("ChannelIndex", self._channel)
         epc = report.get("EPC", b"").decode()
         if self._prefixes and not epc.startswith(self._prefixes):
             return
-        rssi = report["ImpinjPeakRSSI"] / 100 if "ImpinjPeakRSSI" in report else report.get("PeakRSSI")
-        if rssi is None or not epc or not self._port:
-            self._events.append(Notice("reports reads with no level, tag or antenna, which are skipped"))
-        elif self._port in self.inventory.power_dbm:
+        levels = [report[key] / steps for key, steps in _STEPS_IN_A_DB.items() if key in report]
+        rssi = next(filter(possible_level, levels), None)
+        if rssi is None:
+            self._events.append(UnusableRead(_IMPOSSIBLE_LEVEL if levels else _NO_LEVEL))
+        elif not 0 < len(epc) <= MAX_NAME_LENGTH:
+            self._events.append(UnusableRead("no EPC, or too long a one"))
+        elif self._port not in self.inventory.power_dbm:
+            self._events.append(UnusableRead("no antenna that the site has"))
+        else:
             self._events.append(TagRead(epc, self._port, rssi, capabilities.frequency_mhz(self._channel)))
 
     def _note_event(self, event: Message) -> None:
@@ -222,6 +243,9 @@ class LlrpSession:
             self._note_antenna(antenna["AntennaID"], antenna["EventType"] == "Connected")
         if fault := event.get("ReaderExceptionEvent"):
             self._events.append(Notice(f"reports a fault: {printable(fault['Message'])}"))
+        change = event.get("ROSpecEvent")
+        if change and self.summary and self._reading_with and change["EventType"] != "Start_of_ROSpec":
+            raise ReaderError("stopped its inventory by itself")
         if "ReportBufferOverflowErrorEvent" in event:
             self._events.append(Notice("lost reads, since its buffer overflowed"))
         if "ConnectionCloseEvent" in event:
@@ -231,17 +255,3 @@ class LlrpSession:
     def _note_antenna(self, port: int, connected: bool) -> None:
         if port in self.inventory.power_dbm:
             self._events.append(AntennaChange(port, connected))
-
-
-def _refusal(answer: Message) -> str:
-    """Why the reader said no, or nothing."""
-    status = answer.get("LLRPStatus", {})
-    code = status.get("StatusCode", "no known status")
-    words = printable(status.get("ErrorDescription", b""))
-    return "" if code == "Success" else f"{words} ({code})" if words else code
-
-
-def _accepted(answer: Message) -> Message:
-    if reason := _refusal(answer):
-        raise ReaderError(f"rejected the configuration at {answer['Request']}: {reason}")
-    return answer

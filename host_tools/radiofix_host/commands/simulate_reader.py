@@ -14,7 +14,7 @@ from contextlib import ExitStack
 
 from radiofix import options
 from radiofix.errors import InputError
-from radiofix.formats.output import TableWriter, open_output, refuse_overwrite, tidy
+from radiofix.formats.output import TableWriter, open_output, tidy
 from radiofix.formats.sections.rfid import LLRP_PORT
 from radiofix.formats.site import load_site
 from radiofix.services.lifecycle import stop_event
@@ -45,7 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=options.integer(0, 2**32), default=0, help="default: 0")
     add("--seconds", type=options.number(0.1, 1e9), default=math.inf, help="stop after so long")
-    add("--truth", metavar="FILE", help="write where the moving tags were, for `radiofix score`")
+    add(
+        "--truth",
+        metavar="FILE",
+        type=options.OutputPath,
+        help="write where the moving tags were, for `radiofix score`",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -54,7 +59,6 @@ def run(args: argparse.Namespace) -> int:
 
     stop = stop_event()
     site = load_site(args.site)
-    refuse_overwrite(args.truth, [args.site])
     names = list(reader_ports(site))
     tags = Tags(site, args.tags, args.speed, args.seed)
     if not tags.epcs:

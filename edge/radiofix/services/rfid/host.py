@@ -11,7 +11,9 @@ from radiofix.core.capture.windows import Window, Windower
 from radiofix.drivers.llrp_capabilities import Inventory
 from radiofix.drivers.llrp_reader import LlrpReader
 from radiofix.formats.readings import Reading
+from radiofix.formats.secrets import Secrets
 from radiofix.formats.site import Site
+from radiofix.pipeline.ignored import IgnoredDevices
 from radiofix.pipeline.replay import tick_of
 from radiofix.services.lifecycle import Heartbeat
 from radiofix.services.rfid.antennas import AntennaWatch, reader_ports
@@ -39,12 +41,19 @@ def make_reader(
 class RfidHost:
     """Set `on_readings` or `on_window` to be given the same data as the hub."""
 
-    def __init__(self, site: Site, addresses: Mapping[str, tuple[str, int]], uplink: Uplink) -> None:
+    def __init__(
+        self,
+        site: Site,
+        addresses: Mapping[str, tuple[str, int]],
+        uplink: Uplink,
+        secrets: Secrets | None = None,
+    ) -> None:
         self.readers = [make_reader(site, name, address, uplink.now) for name, address in addresses.items()]
         self.on_readings: Callable[[list[Reading]], None] | None = None
         self.on_window: Callable[[Window], None] | None = None
         self.reads = 0
         self._uplink = uplink
+        self._ignored = IgnoredDevices(secrets)
         self._window_s = site.tracking.window_s
         self._windower = Windower()
         self._watch = AntennaWatch(site.rfid.silent_s)
@@ -70,7 +79,8 @@ class RfidHost:
         self._pass_on(self._windower.close_all(), self._tick + 1)
 
     def poll(self) -> None:
-        readings = [reading for reader in self.readers for reading in reader.take_readings()]
+        heard = [reading for reader in self.readers for reading in reader.take_readings()]
+        readings = list(self._ignored.without(heard))
         tick = tick_of(self._uplink.now(), self._window_s)
         if tick < self._tick:  # The clock has stepped back.
             self._tick = tick
@@ -79,7 +89,7 @@ class RfidHost:
             # A read that was stamped just as its window closed, or before a step of the clock, still counts.
             own_tick = min(max(tick_of(reading.time, self._window_s), self._tick), tick)
             self._windower.add(own_tick, reading.link, reading.device, reading.rssi)
-        self._take_stock(readings)
+        self._take_stock(heard)
         if readings and self.on_readings:
             self.on_readings(sorted(readings, key=attrgetter("time")))
         if tick > self._tick:
@@ -95,6 +105,8 @@ class RfidHost:
         return {
             "node": self.readers[0].name,
             "frames_per_s": round(self._reads_per_s, 1),
+            "frames": self.reads,
+            "no_level": sum(reader.unusable for reader in self.readers),
             "dropped": sum(reader.skipped for reader in self.readers) + self._windower.overflowed,
             # A problem means that nothing can be heard, and a warning that something still can.
             "problem": "" if listening else troubles,

@@ -6,7 +6,8 @@ it is asked: a report has the fields, antennas, power and filter of the ROSpec, 
 
 import random
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -51,6 +52,10 @@ class Firmware:
         self.is_impinj = is_impinj
         # The reason with which to refuse a request, by the request's name.
         self.refusals: dict[str, str] = {}
+        # Some makes wait for START_ROSPEC, whatever the ROSpec's trigger says.
+        self.starts_by_itself = True
+        # Turns a level in dBm into what is reported, as on a reader that leaves it out or has its own scale.
+        self.reported_level: Callable[[float], float | None] = float
         self._ports = range(1, max(4, *ports) + 1)
         self._tags = tags
         self.reset()
@@ -95,13 +100,16 @@ class Firmware:
             case messages.GET_READER_CAPABILITIES():
                 return self._capabilities()
             case messages.GET_READER_CONFIG():
+                if request.antenna_id and request.antenna_id not in self._ports:
+                    raise Refused(f"there is no antenna {request.antenna_id}")
                 state = params.AntennaProperties
                 each = [
                     state(antenna_id=port, antenna_connected=port in self.plugged) for port in self._ports
                 ]
                 return {"antenna_properties": each}
             case messages.GET_ROSPECS():
-                return {"ro_specs": [self.rospec] if self.rospec else []}
+                now = enums.ROSpecState.Active if self.running else enums.ROSpecState.Inactive
+                return {"ro_specs": [replace(self.rospec, current_state=now)] if self.rospec else []}
             case impinj.IMPINJ_ENABLE_EXTENSIONS() if self.is_impinj:
                 self.extensions = True
             case messages.SET_READER_CONFIG():
@@ -113,7 +121,7 @@ class Firmware:
                 self._add(request.ro_spec)
             case messages.ENABLE_ROSPEC():
                 trigger = self._find(request.ro_spec_id).ro_boundary_spec.ro_spec_start_trigger
-                self.running = trigger.ro_spec_start_trigger_type == _IMMEDIATE
+                self.running = self.starts_by_itself and trigger.ro_spec_start_trigger_type == _IMMEDIATE
             case messages.START_ROSPEC():
                 self._find(request.ro_spec_id)
                 if self.running:
@@ -196,12 +204,13 @@ class Firmware:
         self, spec: params.ROReportSpec, antenna: Antenna, epc: str, level: float, elapsed_s: float
     ) -> params.TagReportData:
         wanted, code = spec.tag_report_content_selector, bytes.fromhex(epc)
-        level = min(max(level, -128), 127)
+        reported = self.reported_level(level)
+        level = min(max(reported or 0, -128), 127)
         name = params.EPC_96(epc=code) if len(code) == 12 else params.EPCData(epc=BitStr.from_bytes(code))
         report = params.TagReportData(epc_parameter=name)
         if wanted.enable_antenna_id:
             report.antenna_id = params.AntennaID(antenna_id=antenna.port)
-        if wanted.enable_peak_rssi:
+        if wanted.enable_peak_rssi and reported is not None:
             report.peak_rssi = params.PeakRSSI(peak_rssi=round(level))
         if wanted.enable_channel_index:
             hop = int(elapsed_s / _DWELL_S) % len(_FCC_KHZ) + 1
@@ -212,7 +221,7 @@ class Firmware:
             )
         for selector in spec.custom:
             fine = getattr(selector, "impinj_enable_peak_rssi", None)
-            if fine and fine.peak_rssi_mode:
+            if fine and fine.peak_rssi_mode and reported is not None:
                 report.custom.append(impinj.ImpinjPeakRSSI(rssi=round(level * 100)))
         return report
 
