@@ -6,14 +6,8 @@ from hypothesis import strategies as st
 from scapy.layers.dot11 import Dot11, Dot11FCS, Dot11ProbeReq, RadioTap
 
 from radiofix.core.capture import radio_headers
-from radiofix.core.capture.frames import (
-    HEADER_READERS,
-    PPI,
-    RADIOTAP,
-    FrameParser,
-    channel_frequency_mhz,
-    scheduled_channel,
-)
+from radiofix.core.capture.channels import channel_frequency_mhz, scheduled_channel
+from radiofix.core.capture.frames import HEADER_READERS, PPI, RADIOTAP, FrameParser
 from radiofix.core.capture.radio_headers import BAD_FCS, HAS_FCS, PADDED
 from tests.sniffer_support import BADGE, PHONE, dot11, header, probe, radiotap, with_fcs
 
@@ -146,7 +140,7 @@ def test_any_bytes_give_a_sound_frame_or_are_counted(data, link_type, whole):
 
 
 def test_channels():
-    assert [channel_frequency_mhz(n) for n in (1, 13, 14, 36, 165, 0, 15, 37)] == [
+    assert [channel_frequency_mhz(n) for n in (1, 13, 14, 36, 165, 0, 15, 38)] == [
         *(2412, 2472, 2484, 5180, 5825),
         *(0, 0, 0),
     ]

@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager, suppress
 
 from radiofix.core.capture.frames import BARE, RADIOTAP
 from radiofix.drivers.database import connect
+from radiofix.drivers.stored_readings import READ_ERRORS
 from radiofix.errors import InputError
 from radiofix.formats.cells import LATEST_TIME
 from radiofix.formats.pcap import MAX_FRAME_BYTES, MAX_INTERFACES, Interface, Packet, distinct_name
@@ -22,7 +23,7 @@ _RADIOTAP = struct.Struct("<2xHIH2xb")
 def is_kismet_log(path: str) -> bool:
     # A view of such a name would be a stranger's query, which need never end.
     query = "SELECT name FROM sqlite_master WHERE type = 'table'"
-    with suppress(sqlite3.Error), _opened(path) as database:
+    with suppress(*READ_ERRORS), _opened(path) as database:
         return {"KISMET", "packets", "datasources"} <= {name for (name,) in database.execute(query)}
     return False
 
@@ -33,7 +34,7 @@ class KismetLog:
         self._path, self._problems = path, problems
 
     def skim_times(self) -> Iterator[list[float]]:
-        with suppress(sqlite3.Error), _opened(self._path) as database:  # `packets` reports any damage.
+        with suppress(*READ_ERRORS), _opened(self._path) as database:  # `packets` reports any damage.
             rows = database.execute(f"SELECT coalesce({_TIME}, 0) {_WIFI} ORDER BY rowid")
             while block := rows.fetchmany(4096):
                 yield [time for (time,) in block]
@@ -45,7 +46,7 @@ class KismetLog:
                 for packet in self._packets(database):
                     any_read = True
                     yield packet
-        except sqlite3.Error as error:
+        except READ_ERRORS as error:
             if not any_read:
                 raise InputError(f"{self._path}: the Kismet log cannot be read: {error}") from None
             self._problems.note("damaged databases read in part", f"{self._path}: {error}")
@@ -94,7 +95,7 @@ class KismetLog:
                 )
 
     def _sources_heard(self, database: sqlite3.Connection) -> set[object]:
-        with suppress(sqlite3.DatabaseError):  # The part before any damage is still read.
+        with suppress(*READ_ERRORS):  # The part before any damage is still read.
             return {
                 uuid
                 for (uuid,) in database.execute(f"SELECT DISTINCT datasource {_WIFI} LIMIT {MAX_INTERFACES}")

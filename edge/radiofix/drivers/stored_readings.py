@@ -11,6 +11,9 @@ from radiofix.formats.readings import Reading
 from radiofix.formats.table import Problems
 from radiofix.formats.text import StrPath
 
+# SQLite quotes a damaged schema in its message, which Python then fails to decode.
+READ_ERRORS = (sqlite3.Error, UnicodeDecodeError)
+
 
 def read_stored_readings(path: StrPath, problems: Problems) -> Iterator[Reading]:
     """In order of time. Each median comes as often as it was read, which gives the same windows again."""
@@ -25,7 +28,7 @@ def read_stored_readings(path: StrPath, problems: Problems) -> Iterator[Reading]
                     yield from readings
                 else:
                     problems.note("damaged windows skipped", f"{path}, time {time_ms}")
-    except sqlite3.Error as error:
+    except READ_ERRORS as error:
         if not any_read:
             raise InputError(f"{path}: the database cannot be read: {error}") from None
         problems.note("damaged databases read in part", f"{path}: {error}")

@@ -21,8 +21,10 @@ _LEVELS_TO_JUDGE_SIGN = 10
 _LEVELS_TO_JUDGE_SILENCE = 50
 _TIME, _NODE, _DEVICE, _RSSI, _RANDOM = range(5)
 
-# Gives the name that a device is to have at a time.
-Conceal = Callable[[float, str], str]
+# From a node and the time by its clock, the time whose day picks the key for pseudonyms.
+KeyTime = Callable[[str, float], float]
+# From a node, a time and a device, the device's pseudonym.
+Conceal = Callable[[str, float, str], str]
 
 
 class Reading(NamedTuple):
@@ -129,7 +131,7 @@ class ReadingsTable:
                 values[_TIME] = line * (hints.row_s or 1.0)
                 self._problems.note("rows with no time, taken as a second apart", self._name, not hints.row_s)
             if conceal and (tshark or cells.is_address(values[_DEVICE])):
-                values[_DEVICE] = conceal(values[_TIME], values[_DEVICE])
+                values[_DEVICE] = conceal(values[_NODE], values[_TIME], values[_DEVICE])
             width = len(finder.columns)
             heard = zip(nodes, values[width:], strict=True) if nodes else [(values[_NODE], values[_RSSI])]
             for node, level in heard:

@@ -164,7 +164,8 @@ class ReadingsFinder(HeaderFinder):
     def _without_a_known_header(self, top: list[tuple[int, str]]) -> list[tuple[int, str]]:
         """Two shapes leave no doubt. For any other, the error suggests a mapping."""
         last = top[-2:][0][1].strip()  # The very last line may be torn.
-        separator = next((each for each in "\t;|," if each in last), " ")
+        spaced = re.fullmatch(r"[^,]+ -\d+(,-\d+)+", last)  # Its commas only part one frame's levels.
+        separator = next((each for each in ("\t;|" if spaced else "\t;|,") if each in last), " ")
         start = next((at for at, (_, line) in enumerate(top) if _is_data(split(line, separator))), len(top))
         rows = [split(line, separator) for _, line in top[start:]]
         sample = Sample(rows)

@@ -23,9 +23,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ARCHIVE_MARK = b"PK\x03\x04"
+ARCHIVE_MARK = b"PK\x03\x04"
 _OTHER_FORMATS = {
-    (_ARCHIVE_MARK,): "a workbook or an archive, and not plain text",
+    (ARCHIVE_MARK,): "a workbook or an archive, and not plain text",
     (b"\xd0\xcf\x11\xe0",): "an old or a locked workbook; save it as CSV or .xlsx",
     (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed, and not with gzip; unpack it first",
     (b"{\\rtf",): "rich text; save it as plain text",
@@ -96,7 +96,7 @@ def decode(stream: io.BufferedReader, name: str) -> io.TextIOWrapper:
 
 def decode_table(stream: io.BufferedReader, name: str, sheet: str = "") -> io.TextIOWrapper:
     """As `decode`, and a workbook's sheet comes as CSV."""
-    if stream.peek(4).startswith(_ARCHIVE_MARK):
+    if stream.peek(4).startswith(ARCHIVE_MARK):
         from radiofix.formats.workbook import sheet_as_text
 
         return sheet_as_text(stream, name, sheet)

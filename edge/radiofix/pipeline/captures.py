@@ -12,7 +12,7 @@ from radiofix.errors import InputError
 from radiofix.formats.node_names import NodeNames
 from radiofix.formats.pcap import MAX_INTERFACES, Interface, Packet, read_packets
 from radiofix.formats.problems import Problems
-from radiofix.formats.readings import Reading
+from radiofix.formats.readings import KeyTime, Reading
 from radiofix.formats.readings_header import Hints
 
 if TYPE_CHECKING:
@@ -38,7 +38,12 @@ def capture_readings(
 
 
 def packet_readings(
-    packets: Iterable[Packet], nodes: NodeNames, pseudonyms: Pseudonyms, problems: Problems, hints: Hints
+    packets: Iterable[Packet],
+    nodes: NodeNames,
+    pseudonyms: Pseudonyms,
+    problems: Problems,
+    hints: Hints,
+    key_time: KeyTime | None = None,
 ) -> Iterator[Reading]:
     """The frames that `hints` asks for, and those of enrolled devices, each from its interface's node."""
     parser = FrameParser(hints.frames == "all", pseudonyms.enrolled, hints.frames == "stations")
@@ -56,8 +61,9 @@ def packet_readings(
     for time, (address, level, frequency_mhz) in _frames(
         packets, nodes.file, parser, problems, switch, hints
     ):
-        if not pseudonyms.valid_from <= time < pseudonyms.valid_until:
-            pseudonyms.set_time(int(time))
+        day_at = key_time(node, time) if key_time else time
+        if not pseudonyms.valid_from <= day_at < pseudonyms.valid_until:
+            pseudonyms.set_time(int(day_at))
         device, random = identify(address)
         random = random and address not in parser.joined
         yield build(Reading, (time, node, device, level, random, frequency_mhz, "", -1))

@@ -3,9 +3,13 @@
 import io
 import math
 import os
+import weakref
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -15,12 +19,21 @@ from radiofix.formats import cells
 from radiofix.formats.node_names import listing
 from radiofix.formats.pcap import CAPTURE_MARKS, SECTION_MARK, Packet, read_packets
 from radiofix.formats.problems import Problems
-from radiofix.formats.readings import Reading, ReadingsTable, SurveyRow
+from radiofix.formats.readings import KeyTime, Reading, ReadingsTable, SurveyRow
 from radiofix.formats.readings_header import Hints
+from radiofix.formats.secrets import Secrets, find_secrets, load_secrets, make_pseudonyms
 from radiofix.formats.site import Site
-from radiofix.formats.text import can_rewind, decode_table, display_name, open_binary
+from radiofix.formats.text import (
+    ARCHIVE_MARK,
+    StrPath,
+    can_rewind,
+    decode,
+    decode_table,
+    display_name,
+    open_binary,
+)
 from radiofix.pipeline import ordering
-from radiofix.pipeline.sources import Source, node_names
+from radiofix.pipeline.sources import BTSNOOP_MARK, Source, node_names
 
 _DATABASE_MARK = b"SQLite format 3\0"
 _DAYS = (40179, 54789)  # The years 2010 and 2050, as a spreadsheet counts.
@@ -28,28 +41,50 @@ _TIMES_TO_JUDGE_DAYS = 10
 _MAX_UNKNOWN_NAMES = 1000
 
 
+@dataclass
+class Context:
+    """What all of a command's recordings are read with."""
+
+    site: Site | None
+    hints: Hints
+    secrets_path: StrPath | None = None
+    # Whether the addresses in an ordinary table become pseudonyms too.
+    conceal_any: bool = False
+
+    @cached_property
+    def secrets(self) -> Secrets | None:
+        if self.site:
+            return find_secrets(self.site.path, self.secrets_path)
+        return load_secrets(self.secrets_path) if self.secrets_path else None
+
+    @cached_property
+    def pseudonyms(self) -> Pseudonyms:
+        return make_pseudonyms(self.secrets)
+
+
 class Recording:
     """The readings of the site's enabled nodes, or with no site all of them, in the file's own order."""
 
-    def __init__(
-        self,
-        source: Source,
-        site: Site | None,
-        hints: Hints,
-        pseudonyms: Callable[[], Pseudonyms],
-        problems: Problems,
-        conceal_any: bool = False,
-    ) -> None:
+    def __init__(self, source: Source, context: Context) -> None:
         self.name = display_name(source.path)
         self.size = os.path.getsize(source.path) if os.path.isfile(source.path) else 0
+        self._source, self._context, self._site, self._hints = source, context, context.site, context.hints
+        self._sheet: io.TextIOWrapper | None = None
+        self.rewind(Problems())
+
+    def rewind(self, problems: Problems, key_time: KeyTime | None = None) -> None:
+        """Prepares one pass over the file."""
         self.share_read: Callable[[], float] = lambda: 0.0
         # Whether it is further out of order than streaming can put right. Known once it is open.
         self.unsorted = False
-        self._source, self._site, self._hints, self._problems = source, site, hints, problems
-        self._pseudonyms, self._conceal_any = pseudonyms, conceal_any
-        self._nodes = node_names(site, source)
+        self._problems, self._key_time = problems, key_time
+        self._nodes = node_names(self._site, self._source)
         self._table: ReadingsTable | None = None
         self._is_stored = False
+
+    @cached_property
+    def _pseudonyms(self) -> Pseudonyms:
+        return copy(self._context.pseudonyms)  # Each file may be at another day.
 
     @property
     def optional_columns(self) -> set[str]:
@@ -75,7 +110,6 @@ class Recording:
 
     @contextmanager
     def _opened(self, place: str) -> Iterator[Iterable[Any]]:
-        self._nodes = node_names(self._site, self._source)
         with ExitStack() as stack:
             stream = stack.enter_context(open_binary(self._source.path))
             stack.callback(setattr, self, "share_read", lambda: 1.0)
@@ -86,9 +120,19 @@ class Recording:
                 yield self._capture(stream, sort=not place and head.startswith(SECTION_MARK))
             elif head.startswith(_DATABASE_MARK):
                 yield self._database(stream)
+            elif head.startswith(BTSNOOP_MARK):
+                yield self._advertisements(stream)
+            elif head.startswith(ARCHIVE_MARK):
+                yield self._rows(self._unpacked_once(stream), True, place)
             else:
-                text = stack.enter_context(decode_table(stream, self.name, self._hints.sheet))
-                yield self._rows(text, text.buffer is not stream or can_rewind(stream), place)
+                yield self._rows(stack.enter_context(decode(stream, self.name)), can_rewind(stream), place)
+
+    def _unpacked_once(self, stream: io.BufferedReader) -> io.TextIOWrapper:
+        if self._sheet is None:
+            self._sheet = decode_table(stream, self.name, self._hints.sheet)
+            weakref.finalize(self, self._sheet.close)
+        self._sheet.seek(0)
+        return self._sheet
 
     def _follow(self, descriptor: int) -> None:
         size = max(os.fstat(descriptor).st_size, 1)
@@ -106,7 +150,26 @@ class Recording:
     def _from_packets(self, packets: Iterable[Packet]) -> Iterator[Reading]:
         from radiofix.pipeline.captures import packet_readings
 
-        return packet_readings(packets, self._nodes, self._pseudonyms(), self._problems, self._hints)
+        return packet_readings(
+            packets, self._nodes, self._pseudonyms, self._problems, self._hints, self._key_time
+        )
+
+    def _advertisements(self, stream: io.BufferedReader) -> Iterator[Reading]:
+        from radiofix.drivers.advertisements import AdvertisementParser
+        from radiofix.drivers.beacon_book import BeaconBook
+        from radiofix.formats.btsnoop import read_events
+
+        secrets = self._context.secrets
+        book = BeaconBook(secrets.enrolled if secrets else {})
+        if not book.names:
+            raise InputError(
+                f"{self.name}: only enrolled beacons are read from a Bluetooth log; see `radiofix enrol`"
+            )
+        self._nodes = node_names(self._site, self._source, "ble")
+        node, parser = self._nodes.of_source(""), AdvertisementParser(book)
+        for time, event in read_events(stream, self.name, self._problems):
+            for device, level in parser.parse(event):
+                yield Reading(time, node, device, level)
 
     def _database(self, stream: io.BufferedReader) -> Iterator[Reading]:
         from radiofix.drivers.kismet import KismetLog, is_kismet_log
@@ -127,7 +190,7 @@ class Recording:
 
     def _rows(self, text: io.TextIOWrapper, rewinds: bool, place: str) -> Iterable[Any]:
         self._table = ReadingsTable(
-            self._nodes, self._problems, self._hints, place, self._conceal, self._conceal_any
+            self._nodes, self._problems, self._hints, place, self._conceal, self._context.conceal_any
         )
         if rewinds:
             self._follow(text.fileno())
@@ -136,9 +199,9 @@ class Recording:
             text.seek(start)
         return self._table.survey_rows(text) if place else self._table.readings(text)
 
-    def _conceal(self, time: float, device: str) -> str:
-        pseudonyms = self._pseudonyms()
-        pseudonyms.set_time(int(time))
+    def _conceal(self, node: str, time: float, device: str) -> str:
+        pseudonyms = self._pseudonyms
+        pseudonyms.set_time(int(self._key_time(node, time) if self._key_time else time))
         # tshark may print a maker's name in place of an address's first half.
         address = bytes.fromhex(device.replace(":", "")) if cells.is_address(device) else device.encode()
         return pseudonyms.identify(address)[0]
@@ -156,13 +219,14 @@ class Recording:
         return chain([first], blocks)
 
     def _of_known_nodes(self, rows: Iterable[Any], node_of: Callable[[Any], str]) -> Iterator[Any]:
-        nodes, unknown = self._nodes, Counter[str]()
+        unknown = Counter[str]()
         enabled = {node.id for node in self._site.nodes} if self._site else None
         for row in rows:
             if enabled is None or (node := node_of(row)) in enabled:
                 yield row
-            elif node not in nodes.ids:
+            elif node not in self._nodes.ids:
                 unknown[node if node in unknown or len(unknown) < _MAX_UNKNOWN_NAMES else "..."] += 1
+        nodes = self._nodes
         if unknown:
             place = f"{self.name}: {listing(unknown)}, while the site has {listing(nodes.ids)}"
             advice = nodes.how_to_map(next(iter(unknown)))

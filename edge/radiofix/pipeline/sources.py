@@ -1,5 +1,6 @@
 """From a command's INPUT arguments to the files that they mean."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -9,7 +10,7 @@ from typing import NamedTuple
 from radiofix.errors import InputError
 from radiofix.formats import cells
 from radiofix.formats.header import Column, HeaderFinder
-from radiofix.formats.node_names import NodeNames
+from radiofix.formats.node_names import NodeNames, listing
 from radiofix.formats.pcap import CAPTURE_MARKS
 from radiofix.formats.problems import Problems
 from radiofix.formats.readings import ReadingsTable
@@ -17,7 +18,10 @@ from radiofix.formats.site import Site
 from radiofix.formats.table import find_header
 from radiofix.formats.text import StrPath, decode, display_name, open_binary
 
+log = logging.getLogger(__name__)
+
 MAX_FILES = 500
+BTSNOOP_MARK = b"btsnoop\0"
 _RECORDING_SUFFIXES = {".csv", ".tsv", ".xlsx", ".pcap", ".pcapng", ".cap", ".db", ".sqlite", ".kismet"}
 # What stands beside recordings, and is never one.
 _OTHER_SUFFIXES = {".toml", ".json", ".md", ".html", ".png", ".jpg", ".svg", ".pdf", ".tlog", ".ulg", ".pub"}
@@ -57,6 +61,14 @@ class Sources:
         ]
         if len(self.files) > MAX_FILES:
             raise InputError(f"{len(self.files)} input files are past the limit of {MAX_FILES}")
+
+    def tell_of_the_rest(self, problems: Problems) -> None:
+        """Once, however often the files are read."""
+        if self.other_tables:
+            log.info("passed over, being tables of another kind: %s", listing(self.other_tables))
+        cause = "files in folders passed over, being hidden or of no known kind"
+        problems.note(cause, listing(self.strangers), len(self.strangers))
+        self.other_tables, self.strangers = [], []
 
     def _parse(self, argument: str, node: str | None) -> Source:
         if "=" not in argument or os.path.exists(argument):
@@ -100,7 +112,7 @@ class Sources:
     def _fits(self, source: Source) -> bool:
         """Whether its content is a capture's, or has a header of readings."""
         with open_binary(source.path) as stream, suppress(InputError):
-            if not stream.peek(4).startswith(CAPTURE_MARKS):
+            if not stream.peek(8).startswith((*CAPTURE_MARKS, BTSNOOP_MARK)):
                 finder = ReadingsTable(node_names(self._site, source), Problems()).finder
                 find_header(decode(stream, source.path), finder)
             return True
@@ -115,11 +127,11 @@ class Sources:
         return False
 
 
-def node_names(site: Site | None, source: Source) -> NodeNames:
+def node_names(site: Site | None, source: Source, kind: str = "wifi") -> NodeNames:
     name = display_name(source.path)
     if site is None:
         return NodeNames(name, (), source.node, None, source.renames)
-    ids, sniffers = _ids(site), [node.id for node in site.nodes_of("wifi")]
+    ids, sniffers = _ids(site), [node.id for node in site.nodes_of(kind)]
     # A file belongs to the node that it, or its own folder, is named after.
     stems = (
         Path(source.path.removesuffix(".gz")).stem,

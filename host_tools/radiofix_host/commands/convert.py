@@ -12,7 +12,6 @@ import argparse
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
 from itertools import chain, islice
 
 from radiofix import options
@@ -23,10 +22,9 @@ from radiofix.formats.output import open_output
 from radiofix.formats.problems import Problems
 from radiofix.formats.readings import ReadingsWriter, SurveyRow
 from radiofix.formats.readings_header import Hints
-from radiofix.formats.secrets import find_secrets, load_secrets, make_pseudonyms
 from radiofix.formats.site import Site, load_site
-from radiofix.pipeline.inputs import share_read, site_hints, tell_of_files_left_out
-from radiofix.pipeline.recording import Recording
+from radiofix.pipeline.inputs import share_read, site_hints
+from radiofix.pipeline.recording import Context, Recording
 from radiofix.pipeline.sources import Sources
 
 _ALWAYS_WRITTEN = ("random", "frequency_mhz")
@@ -108,19 +106,12 @@ def run(args: argparse.Namespace) -> int:
     node = _name("--node", args.node) or None
     if site and node and not any(each.id.startswith(f"{node}/") for each in site.nodes):
         site.node(node)
-    secrets = (
-        find_secrets(site.path, args.secrets)
-        if site
-        else load_secrets(args.secrets)
-        if args.secrets
-        else None
-    )
-    pseudonyms, problems, hints = cache(lambda: make_pseudonyms(secrets)), Problems(), _hints(args, site)
+    context, problems = Context(site, _hints(args, site), args.secrets, not args.keep_addresses), Problems()
     sources = Sources(site, args.inputs, node)
-    tell_of_files_left_out(sources, problems)
-    recordings = [
-        Recording(each, site, hints, pseudonyms, problems, not args.keep_addresses) for each in sources.files
-    ]
+    sources.tell_of_the_rest(problems)
+    recordings = [Recording(each, context) for each in sources.files]
+    for each in recordings:
+        each.rewind(problems)
     # Each file's first row is read ahead, since the header depends on all of them.
     started = [chain(list(islice(rows, 1)), rows) for rows in map(Recording.survey_rows, recordings)]
     filled = {column for each in recordings for column in each.optional_columns}
@@ -152,7 +143,7 @@ def _hints(args: argparse.Namespace, site: Site | None) -> Hints:
         columns.setdefault(ours, []).append(theirs)
         if ours != "rssi" and len(columns[ours]) > 1:
             raise InputError(f"--columns names {ours} twice")
-    hints = site_hints(site, Hints()) if site else Hints()
+    hints = site_hints(site) if site else Hints()
     return replace(
         hints,
         time_zone=args.time_zone or hints.time_zone,

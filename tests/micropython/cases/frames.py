@@ -2,7 +2,8 @@
 
 from binascii import unhexlify
 
-from radiofix.core.capture.frames import FrameParser, scheduled_channel
+from radiofix.core.capture.channels import scheduled_channel
+from radiofix.core.capture.frames import FrameParser
 from radiofix.core.capture.pseudonyms import Pseudonyms
 from radiofix.core.capture.radio_headers import read_radiotap
 

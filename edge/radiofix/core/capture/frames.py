@@ -153,17 +153,3 @@ def _unpadded(frame: bytes) -> bytes:
     if length % 4 == 0 or len(frame) < length + 6:
         return frame
     return frame[:length] + frame[length + 2 :]
-
-
-def channel_frequency_mhz(channel: int) -> int:
-    """The centre of a 2.4 GHz or 5 GHz channel, or 0 if there is no such channel."""
-    if 1 <= channel <= 14:
-        return 2484 if channel == 14 else 2407 + 5 * channel
-    if (32 <= channel <= 144 and channel % 4 == 0) or (149 <= channel <= 177 and channel % 4 == 1):
-        return 5000 + 5 * channel
-    return 0
-
-
-def scheduled_channel(channels: "tuple[int, ...]", dwell_ms: int, unix_ms: int) -> int:
-    """The channel to be on. It follows from the time alone, so nodes that share a clock hop together."""
-    return channels[unix_ms // dwell_ms % len(channels)]
