@@ -7,7 +7,15 @@ from itertools import zip_longest
 
 from radiofix.errors import Ambiguous
 from radiofix.formats import cells
+from radiofix.formats.header import Header
+from radiofix.formats.hints import Hints
+from radiofix.formats.node_names import NodeNames, listing
 
+_IN_PLACE_OF_A_COLUMN = {
+    "time": ("--row-seconds", "1"),
+    "node": ("--node", "ID"),
+    "device": ("--device", "NAME"),
+}
 _YEAR_2000 = 946_684_800
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|[a-z]{3,9} +\d\d?, \d{4}", re.I)
 _CLOCK = re.compile(r"(?<![\w:])\d\d?:\d\d(?::\d\d)?(?![\w:])|T\d\d:\d\d")
@@ -48,6 +56,42 @@ class Sample:
 
     def _variety(self, place: int) -> int:
         return len(set(self.columns[place]))
+
+
+def suggestion(header: Header, sample: Sample, headed: bool, nodes: NodeNames, hints: Hints) -> str:
+    """The end of the message about a header with columns missing: what it has, and a command to run."""
+    has = f", and has {listing(header.labels)}" if headed else ", and the file seems to have none"
+    if any("=" in name for name in header.missing):
+        return has
+    read = {each.name for each in header.columns}
+    taken = [place for name, place in header.places.items() if name in read]
+    guessed = sample.guess(header.missing, taken, nodes.ids)
+    guessed |= {
+        name: [header.labels.index(each[0])] for name, each in header.rivals.items() if name in header.missing
+    }
+    if header.missing == ["node"] and not guessed:
+        return f"{has}. If one node made the file, {nodes.how_to_say}"
+    wide = len(guessed.get("rssi", ())) > 1 and "node" not in {*guessed, *header.places}
+    pairs = [f"{name}={each}" for name, chosen in hints.columns.items() for each in chosen]
+    flags: list[str] = []
+    for name in header.missing:
+        labels = [_label(header.labels, place) for place in guessed.get(name, ())]
+        if name == "rssi" and wide:
+            pairs += [f"rssi={each}" for each in labels]
+        elif labels:
+            pairs.append(f"{name}={'+'.join(labels) if name == 'time' else labels[0]}")
+        elif name not in _IN_PLACE_OF_A_COLUMN:
+            pairs.append(f"{name}=COLUMN")
+        elif name == "time" or not wide:
+            flags += _IN_PLACE_OF_A_COLUMN[name]
+    flags += ["--columns", ",".join(pairs)] if pairs else []
+    return f"{has}. If this guess is right, run: {hints.convert_command(nodes.file, *flags)}"
+
+
+def _label(labels: list[str], place: int) -> str:
+    """Or its number, where the label would not come through --columns."""
+    text = labels[place] if place < len(labels) else ""
+    return text if text and not re.search("[=+*]", text) and labels.count(text) == 1 else str(place + 1)
 
 
 def are_times(column: list[str]) -> bool:

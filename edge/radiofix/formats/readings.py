@@ -8,9 +8,10 @@ from typing import IO, Any, NamedTuple, Self
 
 from radiofix.errors import InputError
 from radiofix.formats import cells, other_tools
+from radiofix.formats.hints import Hints
 from radiofix.formats.node_names import NodeNames
 from radiofix.formats.output import TableWriter, tidy
-from radiofix.formats.readings_header import Hints, ReadingsFinder
+from radiofix.formats.readings_header import ReadingsFinder
 from radiofix.formats.table import Column, Problems, parse_table, skim_times
 from radiofix.formats.text import StrPath, decode_table, display_name, open_binary
 

@@ -2,45 +2,27 @@
 
 import math
 import re
-import shlex
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from radiofix.errors import InputError
 from radiofix.formats import cells, other_tools
-from radiofix.formats.column_guesses import Sample, are_addresses, are_levels, are_names, are_times
+from radiofix.formats.column_guesses import (
+    Sample,
+    are_addresses,
+    are_levels,
+    are_names,
+    are_times,
+    suggestion,
+)
 from radiofix.formats.column_names import meaning_of, squashed, units_in_one
 from radiofix.formats.header import REQUIRED, Column, Header, HeaderFinder, date_and_time, split
+from radiofix.formats.hints import Hints
 from radiofix.formats.limits import MAX_LINKS
-from radiofix.formats.node_names import NodeNames, listing
+from radiofix.formats.node_names import NodeNames
 
 _LEVEL_WORDS = re.compile(r"(?<![a-z])(?:rssi?|dbm|signal)(?![a-z])", re.I)
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the site file or the user says of a recording, beyond what it shows itself."""
-
-    site_path: str = ""
-    time_zone: str = ""
-    frames: str = "probes"
-    ignore_checksums: bool = False
-    # For each of our columns, the file's: a label, a number from 1, FIRST+SECOND, or a pattern with *.
-    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    sheet: str = ""
-    date_order: str = ""
-    device: str = ""
-    row_s: float = 0.0
-    unsigned: bool = False
-    add_db: float = 0.0
-    not_heard: Sequence[float] = ()
-
-    def convert_command(self, file: str, *flags: str) -> str:
-        site = ["--site", self.site_path] if self.site_path else []
-        path = "-" if file == "standard input" else file
-        return shlex.join(["radiofix", "convert", path, *site, *flags, "-o", "converted.csv"])
 
 
 class ReadingsFinder(HeaderFinder):
@@ -184,7 +166,9 @@ class ReadingsFinder(HeaderFinder):
             if not header.missing:
                 self.header = header
                 return top[start:]
-        raise InputError(self._complaint(number, header) + self._advice(header, sample, headed))
+        raise InputError(
+            self._complaint(number, header) + suggestion(header, sample, headed, self.nodes, self.hints)
+        )
 
     def _evident(self, header: Header, sample: Sample, headed: bool) -> Header | None:
         """tshark's fields with no header, or, with no site, nothing but levels beside the known columns."""
@@ -215,45 +199,6 @@ class ReadingsFinder(HeaderFinder):
         )
         self._adapt(wide, {"rssi": [str(place + 1) for place in places]})
         return wide
-
-    def _advice(self, header: Header, sample: Sample, headed: bool) -> str:
-        has = f", and has {listing(header.labels)}" if headed else ", and the file seems to have none"
-        if self.hints.columns and any("=" in name for name in header.missing):
-            return has
-        taken = [place for name, place in header.places.items() if name not in self.helpers]
-        guessed = sample.guess(header.missing, taken, self.nodes.ids)
-        for name, rivals in header.rivals.items():
-            guessed |= {name: [header.labels.index(rivals[0])]} if name in header.missing else {}
-        if header.missing == ["node"] and not guessed:
-            return f"{has}. If one node made the file, {self.nodes.how_to_say}"
-        wide = len(guessed.get("rssi", ())) > 1 and "node" not in {*guessed, *header.places}
-
-        def label(place: int) -> str:
-            text = header.labels[place] if place < len(header.labels) else ""
-            return (
-                text
-                if text and not re.search("[=+*]", text) and header.labels.count(text) == 1
-                else str(place + 1)
-            )
-
-        pairs = [f"{name}={each}" for name, chosen in self.hints.columns.items() for each in chosen]
-        flags = []
-        for name in header.missing:
-            labels = [label(place) for place in guessed.get(name, ())]
-            if name == "rssi" and wide:
-                pairs += [f"rssi={each}" for each in labels]
-            elif labels:
-                pairs.append(f"{name}={'+'.join(labels) if name == 'time' else labels[0]}")
-            elif name == "rssi":
-                pairs.append("rssi=COLUMN")
-            elif name == "time" or not wide:
-                flags += {
-                    "time": ["--row-seconds", "1"],
-                    "node": ["--node", "ID"],
-                    "device": ["--device", "NAME"],
-                }[name]
-        flags += ["--columns", ",".join(pairs)] if pairs else []
-        return f"{has}. If this guess is right, run: {self.hints.convert_command(self.file, *flags)}"
 
 
 def _places_of(chosen: str, labels: Sequence[str]) -> list[int]:

@@ -9,11 +9,11 @@ from radiofix.core.capture.frames import BARE, FrameParser
 from radiofix.core.capture.pseudonyms import Pseudonyms
 from radiofix.drivers.link_types import COOKED, COOKED_2, header_reader, uncook
 from radiofix.errors import InputError
+from radiofix.formats.hints import Hints
 from radiofix.formats.node_names import NodeNames
 from radiofix.formats.pcap import MAX_INTERFACES, Interface, Packet, read_packets
 from radiofix.formats.problems import Problems
 from radiofix.formats.readings import KeyTime, Reading
-from radiofix.formats.readings_header import Hints
 
 if TYPE_CHECKING:
     from radiofix.core.capture.frames import Frame

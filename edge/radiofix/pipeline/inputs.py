@@ -10,9 +10,9 @@ from functools import cache, cached_property
 from itertools import chain
 from typing import IO
 
+from radiofix.formats.hints import Hints
 from radiofix.formats.problems import Problems
 from radiofix.formats.readings import KeyTime, Reading, SurveyRow
-from radiofix.formats.readings_header import Hints
 from radiofix.formats.site import Site
 from radiofix.formats.text import StrPath
 from radiofix.pipeline import ordering

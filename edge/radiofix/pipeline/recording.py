@@ -16,11 +16,11 @@ from typing import Any
 from radiofix.core.capture.pseudonyms import Pseudonyms
 from radiofix.errors import InputError
 from radiofix.formats import cells
+from radiofix.formats.hints import Hints
 from radiofix.formats.node_names import listing
 from radiofix.formats.pcap import CAPTURE_MARKS, SECTION_MARK, Packet, read_packets
 from radiofix.formats.problems import Problems
 from radiofix.formats.readings import KeyTime, Reading, ReadingsTable, SurveyRow
-from radiofix.formats.readings_header import Hints
 from radiofix.formats.secrets import Secrets, find_secrets, load_secrets, make_pseudonyms
 from radiofix.formats.site import Site
 from radiofix.formats.text import (

@@ -18,10 +18,10 @@ from radiofix import options
 from radiofix.errors import InputError
 from radiofix.formats import cells
 from radiofix.formats.dates import DATE_ORDERS
+from radiofix.formats.hints import Hints
 from radiofix.formats.output import open_output
 from radiofix.formats.problems import Problems
 from radiofix.formats.readings import ReadingsWriter, SurveyRow
-from radiofix.formats.readings_header import Hints
 from radiofix.formats.site import Site, load_site
 from radiofix.pipeline.inputs import share_read, site_hints
 from radiofix.pipeline.recording import Context, Recording
