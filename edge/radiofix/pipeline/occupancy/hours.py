@@ -49,6 +49,13 @@ class UsualHour(NamedTuple):
     days: int
 
 
+class Comparison(NamedTuple):
+    """Mean people over the same hours, on one day and on a usual such day."""
+
+    people: float
+    usual: float
+
+
 def time_zone_of(site: Site) -> tzinfo | None:
     return ZoneInfo(site.time_zone) if site.time_zone else None
 
@@ -165,7 +172,7 @@ def usual_day(hours: Iterable[Span], day: date, zone: tzinfo | None) -> list[Usu
     people: dict[int, dict[date, float]] = defaultdict(dict)
     for hour in hours:
         local = datetime.fromtimestamp(hour.time, zone)
-        if local.date() in earlier and hour.seconds - hour.partial_s >= HOUR_S / 2:
+        if local.date() in earlier and _mostly_counted(hour):
             people[local.hour][local.date()] = hour.people
     usual = []
     for clock_hour, days in sorted(people.items()):
@@ -173,3 +180,25 @@ def usual_day(hours: Iterable[Span], day: date, zone: tzinfo | None) -> list[Usu
             low, median, high = (round(q, 2) for q in statistics.quantiles(days.values(), method="inclusive"))
             usual.append(UsualHour(clock_hour, median, low, high, len(days)))
     return usual
+
+
+def against_usual(
+    hours: Iterable[Span], usual: Iterable[UsualHour], zone: tzinfo | None
+) -> Comparison | None:
+    """Over the day's hours that were mostly counted. None where the place is usually empty then."""
+    usually = {each.hour: each.people for each in usual}
+    pairs = [
+        (hour.people, usually[clock_hour])
+        for hour in hours
+        if _mostly_counted(hour) and (clock_hour := datetime.fromtimestamp(hour.time, zone).hour) in usually
+    ]
+    found = (
+        Comparison(*(round(statistics.fmean(each), 2) for each in zip(*pairs, strict=True)))
+        if pairs
+        else None
+    )
+    return found if found and found.usual >= _OCCUPIED_PEOPLE else None
+
+
+def _mostly_counted(hour: Span) -> bool:
+    return hour.seconds - hour.partial_s >= HOUR_S / 2

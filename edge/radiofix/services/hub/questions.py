@@ -16,6 +16,7 @@ from radiofix.pipeline.occupancy.hours import (
     USUAL_WEEKS,
     WHOLE_SITE,
     Span,
+    against_usual,
     busy_hours,
     by_zone,
     daily,
@@ -89,7 +90,10 @@ def history(site: Site, path: Path, view: str, days: Days, zone: str) -> dict[st
             row[0]: dwell.Stays(start, row[0], row[1], tuple(row[2:])) for row in summaries.stays(start, end)
         }
         passers, extent = summaries.passers(start, end, HOUR_S), summaries.extent()
-        simulated = is_simulated(summaries, start, end)
+        simulated = {
+            "simulated": is_simulated(summaries, start, end),
+            "weeks_simulated": is_simulated(summaries, since, end),
+        }
     usual = {each.hour: each for each in usual_day(weeks, days.first, time_zone)} if view == "day" else {}
     clock_hours = {time: datetime.fromtimestamp(time, time_zone).hour for time in range(start, end, HOUR_S)}
     return {
@@ -100,13 +104,14 @@ def history(site: Site, path: Path, view: str, days: Days, zone: str) -> dict[st
         "to": end,
         "day_starts": days.starts(),
         "earlier": bool(extent and extent[0] < start),
-        "simulated": simulated,
+        **simulated,
         "incomplete": hours.incomplete,
         "step_s": step_s,
         "points": points,
         "usual": [
             {"time": time, **usual[hour]._asdict()} for time, hour in clock_hours.items() if hour in usual
         ],
+        "against_usual": (compared := against_usual(own, usual.values(), time_zone)) and compared._asdict(),
         "days": [day._asdict() for day in daily(own, time_zone)],
         "busy_hours": busy_hours(weeks, time_zone),
         "passers_by": [(time, round(people, 1)) for time, people in passers],

@@ -1,7 +1,6 @@
 """The page, the JSON API and /metrics. docs/protocol.md lists the routes."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,9 +8,7 @@ from typing import Any
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from radiofix.core.site.geometry import Floor
-from radiofix.errors import InputError
-from radiofix.formats.site import Site
+from radiofix.formats.picture import PICTURE_POLICY, picture_of
 from radiofix.services.hub import access
 from radiofix.services.hub.hub import Hub
 from radiofix.services.hub.metrics import registry_of
@@ -21,21 +18,7 @@ from radiofix.services.hub.records import RecordRoutes, download, json_response
 PAGE_FOLDER = Path(__file__).with_name("page")
 MAX_REQUEST_BYTES = 4096
 _API = "/api/v1"
-_IMAGE_TYPES = {".png": "png", ".jpg": "jpeg", ".jpeg": "jpeg", ".webp": "webp", ".svg": "svg+xml"}
 _PAGE_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-
-
-def picture_of(site: Site, floor: Floor) -> Path | None:
-    name, key = (floor.picture, "picture") if floor.picture else (site.hub.background, "hub.background")
-    if not name:
-        return None
-    path = site.path.parent / name
-    if path.suffix.lower() not in _IMAGE_TYPES:
-        raise InputError(f"{site.path}: {key} must end in one of {', '.join(_IMAGE_TYPES)}")
-    if not path.is_file():
-        logging.getLogger(__name__).warning("warning: %s: %s: there is no %s", site.path, key, path)
-        return None
-    return path
 
 
 class Routes:
@@ -80,12 +63,10 @@ class Routes:
 
     async def _picture(self, request: web.Request) -> web.StreamResponse:
         storey = int(request.match_info.get("storey", 0))
-        if storey >= len(self._pictures) or not (path := self._pictures[storey]):
+        if storey >= len(self._pictures) or not (picture := self._pictures[storey]):
             raise web.HTTPNotFound
-        # An SVG file may style itself, but must run no script when it is opened by itself.
-        policy = "sandbox; default-src data:; style-src 'unsafe-inline'"
-        kind = f"image/{_IMAGE_TYPES[path.suffix.lower()]}"
-        return web.FileResponse(path, headers={"Content-Type": kind, "Content-Security-Policy": policy})
+        headers = {"Content-Type": picture.media_type, "Content-Security-Policy": PICTURE_POLICY}
+        return web.FileResponse(picture.path, headers=headers)
 
     async def _metrics(self, _: web.Request) -> web.Response:
         kind = "text/plain; version=0.0.4; charset=utf-8"

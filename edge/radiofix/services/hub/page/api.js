@@ -6,13 +6,17 @@ const READ_TIMEOUT_MS = 15000;
 let password = sessionStorage.getItem("password");
 
 // fetch() refuses an address that was resolved against one with a password in it.
-const address = (route) => new URL(`api/v1/${route}`, location.origin + location.pathname);
+export function address(route, query = {}) {
+  const url = new URL(`api/v1/${route}`, location.origin + location.pathname);
+  url.search = new URLSearchParams(query);
+  return url;
+}
 
 export class HubError extends Error {}
 
-async function ask(route, options) {
+async function ask(route, options, query) {
   try {
-    const response = await fetch(address(route), options);
+    const response = await fetch(address(route, query), options);
     return { status: response.status, value: await response.json() };
   } catch {
     throw new HubError("the hub cannot be reached");
@@ -24,8 +28,8 @@ function checked({ status, value }) {
   return value;
 }
 
-export const get = async (route) =>
-  checked(await ask(route, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) }));
+export const get = async (route, query) =>
+  checked(await ask(route, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) }, query));
 
 // Gives null if the user declines to give the password.
 export async function post(route, value = {}) {
@@ -35,7 +39,7 @@ export async function post(route, value = {}) {
       headers.Authorization = `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(`:${password}`)))}`;
     const response = await ask(route, { method: "POST", headers, body: JSON.stringify(value) });
     if (response.status !== 401) {
-      if (password) sessionStorage.setItem("password", password);
+      if (password && response.status !== 429) sessionStorage.setItem("password", password);
       return checked(response);
     }
     password = await askPassword(Boolean(password));
@@ -46,7 +50,7 @@ export async function post(route, value = {}) {
 function askPassword(again) {
   const dialog = byId("ask");
   byId("ask-why").textContent =
-    `${again ? "That password is wrong. " : ""}A survey changes the hub, so it needs page_password from the site's secrets.toml.`;
+    `${again ? "That password is wrong. " : ""}This changes the hub, so it needs page_password from the site's secrets.toml.`;
   byId("ask-cancel").onclick = () => dialog.close();
   byId("password").value = dialog.returnValue = "";
   dialog.showModal();

@@ -23,8 +23,23 @@ export const plural = (count, word) => `${count.toLocaleString()} ${word}${count
 
 export const whole = (people) => (people === null ? "–" : Math.round(people).toLocaleString());
 
-export const clock = (time) =>
-  new Date(time * 1000).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit", hourCycle: "h23" });
+export const tenths = (people) =>
+  people === null ? "–" : people.toLocaleString([], { minimumFractionDigits: 1, maximumFractionDigits: 1 });
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+// A row of buttons of which one is pressed, at first the first. `choices` are [value, name]. Gives the buttons.
+export function segmented(group, choices, choose) {
+  const buttons = choices.map(([, name], index) => html("button", { "aria-pressed": !index }, name));
+  buttons.forEach((button, index) => {
+    button.onclick = () => {
+      for (const each of buttons) each.setAttribute("aria-pressed", each === button);
+      choose(choices[index][0]);
+    };
+  });
+  group.replaceChildren(...buttons);
+  return buttons;
+}
 
 export function span(seconds) {
   const [unit, size] = [

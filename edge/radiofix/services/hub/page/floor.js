@@ -13,17 +13,21 @@ export class Floor {
   #live = null;
   #survey = { spots: [], next: null, device: null };
   #shading = null;
+  // The keyboard's place on the floor, in metres.
+  #aim = null;
 
-  constructor(site) {
-    this.counted = site.nodes.some((node) => node.kind === "wifi");
+  constructor(floor, countsPeople) {
+    this.counted = countsPeople;
     this.element = byId("floor");
     byId("zoom-in").onclick = () => this.zoomTo(this.#zoom * 1.6);
     byId("zoom-out").onclick = () => this.zoomTo(this.#zoom / 1.6);
     this.element.onclick = (event) => this.#tapped(event);
+    this.element.onkeydown = (event) => this.#pressed(event);
+    this.element.onblur = () => this.#aimAt(null);
     new ResizeObserver(() => {
       if (byId("viewport").offsetWidth !== this.#laidOutWidth) requestAnimationFrame(() => this.#layOut());
     }).observe(byId("viewport").parentElement);
-    this.show({ ...site, picture: site.background ? { url: "background", bounds: site.bounds } : null });
+    this.show(floor);
   }
 
   // Takes a floor as drawing.js does, with its `id`.
@@ -76,12 +80,14 @@ export class Floor {
       const unwatched = zone.people === null && this.counted;
       const share = Math.min((zone.people ?? 0) / fullShade, 1);
       shape.classList.toggle("unwatched", unwatched);
+      shape.classList.toggle("full", Boolean(zone.over_capacity));
       shape.style.fillOpacity = unwatched ? 1 : (0.06 + 0.66 * share) * (this.shown.picture ? 0.6 : 1);
       setText(count, zone.people === null && !unwatched ? "" : whole(zone.people));
     });
     this.shown.nodes.forEach(({ id }, index) => {
       const node = live.nodes.find((each) => each.id === id) ?? {};
-      this.marks[index].setAttribute("class", `node ${!node.online ? "bad" : node.problem ? "warn" : ""}`);
+      const tone = !node.online ? "bad" : node.problem || node.fault ? "warn" : "";
+      this.marks[index].setAttribute("class", `node ${tone}`);
     });
     const only = this.#survey.device;
     this.devices.show(
@@ -147,6 +153,9 @@ export class Floor {
     const { spots, next } = this.#survey;
     this.surveyLayer.replaceChildren(
       ...(next ? [svg("circle", { class: "next-spot", r: 14, transform: this.view.at(...next) })] : []),
+      ...(this.#aim
+        ? [svg("path", { class: "aim", d: "M-12 0H12M0-12V12", transform: this.view.at(...this.#aim) })]
+        : []),
       ...spots.map(({ x, y, recording, heard }, index) =>
         svg(
           "g",
@@ -157,6 +166,26 @@ export class Floor {
         ),
       ),
     );
+  }
+
+  // In a survey the arrow keys move a cross, and Enter taps where it is.
+  #pressed(event) {
+    if (this.#survey.device === null) return;
+    const [x0, y0, x1, y1] = this.shown.bounds;
+    const [x, y] = this.#aim ?? [(x0 + x1) / 2, (y0 + y1) / 2];
+    const step = (event.shiftKey ? 40 : 8) / this.scale;
+    const move = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] }[event.key];
+    const within = (value, low, high) => Math.min(Math.max(value, low), high);
+    if (move) this.#aimAt([within(x + move[0] * step, x0, x1), within(y + move[1] * step, y0, y1)]);
+    else if (event.key === "Enter" && this.#aim) this.onTap(x, y, this.shown.id);
+    else return;
+    event.preventDefault();
+  }
+
+  #aimAt(place) {
+    this.#aim = place;
+    this.#drawSurvey();
+    this.surveyLayer.querySelector(".aim")?.scrollIntoView({ block: "nearest", inline: "nearest" });
   }
 
   #tapped(event) {

@@ -1,10 +1,13 @@
 // Asks the hub for its view about once a second, and hands it to each part of the page.
 
 import { get, HubError } from "./api.js";
-import { Day } from "./day.js";
-import { byId, clock, roundUp, setText } from "./dom.js";
-import { Floor } from "./floor.js";
-import { describeSite, showHealth, showState, showZones } from "./panels.js";
+import { clock, useTimeZone } from "./calendar.js";
+import { Clicker } from "./clicker.js";
+import { History } from "./history.js";
+import { Learning } from "./learning.js";
+import { Now } from "./now.js";
+import { describeSite, showHealth, showState } from "./panels.js";
+import { Plan } from "./plan.js";
 import { Survey } from "./survey.js";
 
 const POLL_MS = 700;
@@ -13,20 +16,19 @@ const pause = () => new Promise((resolve) => setTimeout(resolve, POLL_MS));
 function build(site) {
   const countsPeople = site.nodes.some((node) => node.kind === "wifi");
   document.body.classList.toggle("no-counts", !countsPeople);
-  byId("legend-people").hidden = !countsPeople;
+  useTimeZone(site.time_zone);
   describeSite(site);
-  const floor = new Floor(site);
-  const [day, survey] = [new Day(site), new Survey(site, floor)];
+  const plan = new Plan(site, countsPeople);
+  const survey = new Survey(plan);
+  const parts = [plan, new Now(site, countsPeople), new Learning()];
+  if (countsPeople) {
+    parts.push(new History(site));
+    new Clicker(site);
+  }
   return async (live) => {
-    const fullShade = roundUp(
-      Math.max(5, ...live.zones.map((zone) => zone.people ?? 0)),
-      [1, 1.5, 2, 3, 5, 10],
-    );
-    setText(byId("ramp-top"), fullShade);
-    floor.update(live, fullShade);
-    showZones(live, countsPeople);
+    for (const part of parts) part.update(live);
     showHealth(live, site);
-    await Promise.all([day.update(live), survey.update(live)]);
+    await survey.update(live);
   };
 }
 

@@ -1,8 +1,17 @@
-// The lists beside the plan: zones, nodes and devices, and the hub's own state.
+// The lists beside the plan: nodes and devices, alerts, and the hub's own state.
 
-import { byId, html, plural, roundUp, setText, shortName, span, whole } from "./dom.js";
+import { byId, html, plural, sentence, setText, shortName, span } from "./dom.js";
 
 const LISTED_DEVICES = 50;
+const LISTED_ALERTS = 6;
+const FAULTS = {
+  loud: "Reads loud, corrected",
+  soft: "Reads soft, corrected",
+  stuck: "Its level is stuck",
+  moved: "Not where the site file says",
+  silent: "Hears nothing",
+  clock: "Its clock is out",
+};
 const NOTABLE_CLOCK_S = 5;
 const NOTABLE_BACKLOG = 20;
 
@@ -11,66 +20,33 @@ export function describeSite(site) {
   const size = [x1 - x0, y1 - y0].map((side) => Number(side.toFixed(1))).join(" × ");
   document.title = `${site.name} · radiofix`;
   setText(byId("site-name"), site.name);
-  setText(byId("site-facts"), `${size} m · ${plural(site.zones.length, "zone")}`);
-  const letters = Math.max(...site.zones.map((zone) => zone.id.length));
-  byId("zones").style.setProperty("--name-width", `${Math.min(letters * 0.56 + 0.6, 8.5)}em`);
-  byId("zones").replaceChildren(
-    ...site.zones.map(({ id }) =>
-      html(
-        "li",
-        {},
-        html("span", { class: "name", title: id }, id),
-        html("span", { class: "bar" }, html("i"), html("i")),
-        html("b"),
-        html("small", { title: "90% interval" }),
-      ),
-    ),
-  );
+  setText(byId("site-facts"), `${site.floors.length > 1 ? `${site.floors.length} floors` : `${size} m`} · ${plural(site.zones.length, "zone")}`);
 }
 
 export function showState(tone, text, problem = "") {
   byId("state").className = `pill ${tone}`;
   setText(byId("state"), text);
   byId("banner").hidden = !problem;
-  setText(byId("banner"), problem.charAt(0).toUpperCase() + problem.slice(1));
+  setText(byId("banner"), sentence(problem));
 }
 
-// A site with no WiFi node counts tags, not people.
-export function showZones(live, countsPeople) {
-  const tagsIn = (id) => live.devices.filter((device) => device.zone === id).length;
-  const zones = countsPeople
-    ? live.zones
-    : live.zones.map(({ id }) => ({ people: tagsIn(id), low: null, high: 0 }));
-  const watched = zones.filter((zone) => zone.people !== null);
-  const longest = roundUp(
-    Math.max(5, ...watched.map((zone) => Math.max(zone.people, zone.high))),
-    [1, 1.5, 2, 3, 5, 7.5, 10],
-  );
-  const missing = zones.length - watched.length;
-  const total = countsPeople ? watched.reduce((sum, zone) => sum + zone.people, 0) : live.devices.length;
-  setText(byId("now-title"), countsPeople ? "People now" : "Tags now");
-  setText(byId("total"), whole(watched.length ? total : null));
-  setText(
-    byId("total-note"),
-    !watched.length
-      ? "no node is listening"
-      : missing
-        ? `${plural(missing, "zone")} not watched`
-        : "on this floor",
-  );
-  byId("uncalibrated").hidden = live.calibrated || !countsPeople;
-  zones.forEach(({ people, low, high }, index) => {
-    const [, bar, count, range] = byId("zones").children[index].children;
-    bar.firstChild.style.width = `${(100 * (high ?? 0)) / longest}%`;
-    bar.lastChild.style.width = `${(100 * (people ?? 0)) / longest}%`;
-    setText(count, whole(people));
-    setText(range, low === null ? "" : `${whole(low)}–${whole(high)}`);
-  });
+// Rewritten only when they change, so that a screen reader says each once.
+function showAlerts({ total, zones, nodes, warnings }) {
+  const full = [{ id: "The site", ...total }, ...zones].filter((place) => place.over_capacity);
+  const alerts = [
+    ...full.map(({ id, capacity }) => ["bad", `${id} is over its capacity of ${capacity}.`]),
+    ...nodes.filter((node) => node.online && node.fault).map((node) => ["warn", node.advice]),
+    ...warnings.map((text) => ["warn", sentence(text)]),
+  ];
+  const distinct = [...new Map(alerts.map(([tone, text]) => [text, tone]))].slice(0, LISTED_ALERTS);
+  if (distinct.map(([text]) => text).join("") !== byId("alerts").textContent)
+    byId("alerts").replaceChildren(...distinct.map(([text, tone]) => html("li", { class: `banner ${tone}` }, text)));
 }
 
-function health({ online, seen, problem, clock_error_s: clockError, status }, now, kind) {
+function health({ online, seen, problem, fault, clock_error_s: clockError, status }, now, kind) {
   if (!online) return ["bad", seen ? `Silent for ${span(now - seen)}` : "Never heard from"];
-  if (problem || status.warning) return ["warn", problem || String(status.warning)];
+  if (problem || fault || status.warning)
+    return ["warn", problem || (fault ? (FAULTS[fault] ?? fault) : String(status.warning))];
   // An RFID host reports one rate for all its antennas.
   const notes = [
     kind === "wifi" && typeof status.frames_per_s === "number"
@@ -99,7 +75,9 @@ function showRows(list, rows) {
   });
 }
 
-export function showHealth({ nodes, devices, hub, time }, site) {
+export function showHealth(live, site) {
+  const { nodes, devices, hub, time } = live;
+  showAlerts(live);
   const order = ["bad", "warn", "good"];
   const rows = nodes.map((node, index) => [node.id, ...health(node, time, site.nodes[index].kind)]);
   const listening = nodes.filter((node) => node.online && !node.problem).length;
@@ -112,8 +90,8 @@ export function showHealth({ nodes, devices, hub, time }, site) {
   const listed = devices
     .slice(-LISTED_DEVICES)
     .sort((a, b) => a.id.localeCompare(b.id, [], { numeric: true }));
-  const where = ({ zone, radius_m: radius, time: heard }) =>
-    `${zone || "No zone"} · ±${radius.toFixed(radius < 3 ? 1 : 0)} m · ${span(time - heard)} ago`;
+  const where = ({ zone, floor, radius_m: radius, time: heard }) =>
+    `${zone || floor || "No zone"} · ±${radius.toFixed(radius < 3 ? 1 : 0)} m · ${span(time - heard)} ago`;
   showRows(
     byId("devices"),
     listed.map((device) => [device.id, "tag", where(device)]),
@@ -139,5 +117,6 @@ export function showHealth({ nodes, devices, hub, time }, site) {
   if (hub.problem) showState("bad", "Fault", hub.problem);
   else if (listening < nodes.length)
     showState("warn", listening ? `${nodes.length - listening} down` : "No nodes");
+  else if (nodes.some((node) => node.fault)) showState("warn", "Check nodes");
   else showState("good", "Live");
 }

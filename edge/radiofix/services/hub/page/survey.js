@@ -1,7 +1,7 @@
 // The survey: pick a device, tap where you stand, walk on, and press Calibrate.
 
 import { get, post } from "./api.js";
-import { byId, html, plural, setText } from "./dom.js";
+import { byId, html, plural, sentence, setText } from "./dom.js";
 import { leastSurveyed } from "./shapes.js";
 
 export class Survey {
@@ -13,10 +13,12 @@ export class Survey {
   #changes = 0;
   #next = [null, null];
 
-  constructor(site, floor) {
-    this.site = site;
-    this.floor = floor;
-    floor.onTap = (x, y) => this.open && this.#device && this.#change("spot", { device: this.#device, x, y });
+  constructor(plan) {
+    this.plan = plan;
+    this.floor = plan.floor;
+    this.floor.onTap = (x, y, floor) =>
+      this.open && this.#device && this.#change("spot", { device: this.#device, x, y, floor });
+    plan.onFloor = () => this.#show();
     byId("survey-toggle").onclick = () => this.#toggle();
     byId("survey-device").onchange = () => this.#show();
     byId("survey-undo").onclick = () => this.#change("undo");
@@ -49,6 +51,7 @@ export class Survey {
     byId("survey-toggle").setAttribute("aria-pressed", this.open);
     setText(byId("survey-toggle"), this.open ? "Done" : "Survey");
     if (this.open) {
+      this.plan.showNow();
       this.floor.zoomForTapping();
       this.#refresh().catch(() => {});
     } else {
@@ -87,7 +90,7 @@ export class Survey {
     const [tone, order, reason] = this.#instruction(last, done.length);
     byId("survey-step").className = `step ${tone}`;
     setText(byId("survey-do"), order);
-    setText(byId("survey-why"), reason.charAt(0).toUpperCase() + reason.slice(1));
+    setText(byId("survey-why"), sentence(reason));
     setText(byId("survey-count"), plural(done.length, "spot") + (applied ? " · calibration in use" : ""));
     Object.assign(byId("survey-progress"), {
       hidden: !last?.recording,
@@ -105,9 +108,11 @@ export class Survey {
     ];
     if (lines.map((line) => line.textContent).join("") !== byId("survey-lines").textContent)
       byId("survey-lines").replaceChildren(...lines);
-    if (this.#next[0] !== spots.length)
-      this.#next = [spots.length, spots.length ? leastSurveyed(this.site.zones, spots) : null];
-    const marks = spots.map(({ x, y, recording, windows }) => ({ x, y, recording, heard: windows > 0 }));
+    const { id, zones } = this.floor.shown;
+    const here = spots.filter((spot) => spot.floor === id);
+    if (this.#next[0] !== `${here.length} ${id}`)
+      this.#next = [`${here.length} ${id}`, here.length ? leastSurveyed(zones, here) : null];
+    const marks = here.map(({ x, y, recording, windows }) => ({ x, y, recording, heard: windows > 0 }));
     this.floor.showSurvey(marks, last?.recording ? null : this.#next[1], this.#device);
   }
 
