@@ -39,7 +39,7 @@ def survey(page, nodes):
         nodes.standing = {"Ada": spot}
         tap_floor(page, *spot)
         if number == 1:
-            for password, prompt in (("wrong", "A survey changes"), (SECRETS.page_password, "is wrong")):
+            for password, prompt in (("wrong", "This changes"), (SECRETS.page_password, "is wrong")):
                 expect(page.locator("dialog[open]")).to_contain_text(prompt)
                 page.locator("#password").fill(password)
                 page.get_by_role("button", name="Continue").click()
