@@ -1,5 +1,6 @@
 """What the hub's tests share: a site, real programs around it, and a hub on a simulated clock."""
 
+import base64
 import json
 import math
 import os
@@ -30,6 +31,7 @@ from tests.support import BIN, free_port, need, wait_until
 NODES = {"n1": (2, 2), "n2": (15, 10), "n3": (28, 2)}
 SECRETS = Secrets(1, "ab" * 32, "radiofix", "broker pässword", "page pässword", {"Ada": "00:11:22:33:44:55"})
 START = 1_736_154_000
+_PAGE_LOGIN = base64.b64encode(f":{SECRETS.page_password}".encode()).decode()
 
 
 def write_site(folder, zones=("west", "east"), name="test floor", window_s=0.5, secrets=SECRETS, **hub):
@@ -54,10 +56,35 @@ def write_site(folder, zones=("west", "east"), name="test floor", window_s=0.5, 
     return load_site(folder / "site.toml")
 
 
-def heard_at(node, x, y, random=False):
+def write_two_floors(folder, more="", **hub):
+    """Two floors like `write_site`'s, in Berlin. The upper one has nodes u1 to u3, and is one zone."""
+    hub = {"address": "127.0.0.1", "port": free_port(), "broker_port": free_port(), "every_s": 60} | hub
+    lines = ['name = "shop"', "bounds = [0, 0, 30, 12]", 'time_zone = "Europe/Berlin"', "capacity = 40", more]
+    lines += ["[count]", "burst_every_s = 60", "[hub]"]
+    lines += [f"{key} = {json.dumps(value)}" for key, value in hub.items()]
+    for floor, elevation, letter in (("ground", 0, "n"), ("upper", 4, "u")):
+        lines += ["[[floors]]", f'id = "{floor}"', f"elevation = {elevation}"]
+        for node, (x, y) in NODES.items():
+            lines += ["[[nodes]]", f'id = "{letter}{node[1]}"', f"position = [{x}, {y}, 2.5]"]
+            lines += [f'floor = "{floor}"']
+    for zone, floor, x0, x1 in (
+        ("west", "ground", 0, 15),
+        ("东区", "ground", 15, 30),
+        ("=loft", "upper", 0, 30),
+    ):
+        lines += ["[[zones]]", f'id = "{zone}"', f'floor = "{floor}"', f"capacity = {8 * (zone == 'west')}"]
+        lines += [f"polygon = {[[x0, 0], [x1, 0], [x1, 12], [x0, 12]]}"]
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "site.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    save_secrets(SECRETS, folder / "secrets.toml")
+    return load_site(folder / "site.toml")
+
+
+def heard_at(node, x, y, random=False, upstairs=False):
     """What a node hears of a device at x, y, by the default path loss."""
-    squared_m = (x - NODES[node][0]) ** 2 + (y - NODES[node][1]) ** 2 + 1.5**2
-    return Heard({plain_link(node): (round(-40 - 12.5 * math.log10(squared_m)), 2)}, random)
+    floors = node.startswith("u") - upstairs
+    range_m = math.dist((x, y, 0), (*NODES[f"n{node[1]}"], 1.5 + 4 * floors))
+    return Heard({plain_link(node): (round(-40 - 25 * math.log10(range_m) - 15 * abs(floors)), 2)}, random)
 
 
 def query(path, sql, *values):
@@ -99,9 +126,9 @@ class Program:
 
 
 class HubProgram(Program):
-    def __init__(self, site, *options):
+    def __init__(self, site, *options, launcher=()):
         self.site, self.state = site, site.path.parent / "hub"
-        command = (BIN / "radiofix-edge", "hub", site.path, "--state", self.state, *options)
+        command = (*launcher, BIN / "radiofix-edge", "hub", site.path, "--state", self.state, *options)
         super().__init__(site.path.parent / "hub.log", *command)
         self.address = f"http://127.0.0.1:{site.hub.port}"
 
@@ -121,6 +148,10 @@ class HubProgram(Program):
         status, text = self.request(f"/api/v1/{route}")
         assert status == 200, text
         return json.loads(text)
+
+    def post(self, route, **body):
+        status, text = self.request(f"/api/v1/{route}", body, Authorization=f"Basic {_PAGE_LOGIN}")
+        return status, json.loads(text)
 
     def ready(self):
         def connected():
@@ -175,12 +206,12 @@ class Client:
 
 
 class LiveNodes:
-    """Three real uplinks that hear whoever is in `standing` each window, and each of `bursts` once."""
+    """Real uplinks that hear whoever is in `standing` each window, and each of `bursts` once."""
 
     def __init__(self, site, secrets=SECRETS):
         self.standing, self.bursts = {}, queue.SimpleQueue()
         self.window_s = site.tracking.window_s
-        self.uplinks = {node: Uplink(site, node, secrets, site.path.parent) for node in NODES}
+        self.uplinks = {node.id: Uplink(site, node.id, secrets, site.path.parent) for node in site.nodes}
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
@@ -217,7 +248,7 @@ class Simulation:
     def __init__(self, site, tracker="bayes"):
         self.site, self.tracker, self.state = site, tracker, site.path.parent
         self.now, self.wall_error_s, self.cut = START, 0, set()
-        self.senders = {node: Sender(node, "first", 1000, MemoryBacklog(10**8)) for node in NODES}
+        self.senders = {node.id: Sender(node.id, "first", 1000, MemoryBacklog(10**8)) for node in site.nodes}
         for sender in self.senders.values():
             sender.set_time(START * 1000, 0, synced=True)
         self.start_hub()
