@@ -1,7 +1,7 @@
 """Runs a CIRCUITPY drive's code.py on MicroPython, with stand-ins for CircuitPython's own modules.
 
 The console is standard input and output. The radio hears the frames of a JSON file five times a second.
-Usage, from the drive: micropython circuitpython.py AIR
+Usage, from the drive: micropython circuitpython.py AIR [MODULE]
 """
 
 import json
@@ -78,7 +78,7 @@ sys.modules["wifi"] = Bag(Monitor=Monitor, Packet=PACKET, radio=Bag())
 sys.modules["usb_cdc"] = Bag(console=Console())
 sys.modules["supervisor"] = Bag(status_bar=Bag())
 sys.modules["watchdog"] = Bag(WatchDogMode=Bag(RESET=1))
-sys.modules["microcontroller"] = Bag(watchdog=Bag(feed=lambda: None), reset=lambda: sys.exit(1))
-sys.modules["time"] = Bag(monotonic_ns=monotonic_ns, sleep=time.sleep)
+sys.modules["microcontroller"] = Bag(watchdog=Bag(feed=lambda: None), reset=lambda: sys.exit(3))
+sys.modules["time"] = Bag(monotonic_ns=monotonic_ns, sleep=lambda seconds: time.sleep(min(seconds, 0.1)))
 sys.path[:] = ["", "lib"]
-__import__("code")
+__import__(sys.argv[2] if len(sys.argv) > 2 else "code")

@@ -29,6 +29,7 @@ AIR = [
     (6, -70, "4000", False),
 ]
 CROWD = [(6, -80, dot11(b"\xda" + bytes(5)).hex(), True)] * 60
+BANNER = "Adafruit CircuitPython 10.1.3 on 2026-02-21"
 ESP32 = {"board": "esp32-sniffer", "node": "n1"}
 
 
@@ -36,7 +37,7 @@ ESP32 = {"board": "esp32-sniffer", "node": "n1"}
 def drive(tmp_path):
     (tmp_path / "CIRCUITPY").mkdir()
     (tmp_path / "CIRCUITPY/boot_out.txt").write_text(
-        "Adafruit CircuitPython 10.1.3 on 2026-02-21; ESP32S3\r\n"
+        "Adafruit CircuitPython 10.1.3 on 2026-02-21; ESP32-S3-DevKitC-1-N8R8 with ESP32S3\r\n"
     )
     return tmp_path / "CIRCUITPY"
 
@@ -105,6 +106,9 @@ def test_in_a_crowd_it_keeps_within_its_heap_and_pull_collects_its_backlog(tmp_p
     ("file", "text", "message"),
     [
         ("boot_out.txt", "Adafruit CircuitPython 9.2.8 on 2025-05-28", "need 10.1 or later"),
+        ("boot_out.txt", f"{BANNER}; Raspberry Pi Pico W with rp2040", "cannot listen to WiFi frames"),
+        ("boot_out.txt", f"{BANNER}; Challenger ESP32 WiFi with rp2040", "cannot listen to WiFi frames"),
+        ("boot_out.txt", f"{BANNER}; ESP32-P4-Function-EV with ESP32P4", "cannot listen to WiFi frames"),
         ("boot_out.txt", "", "not a CIRCUITPY drive"),
         ("settings.toml", 'CIRCUITPY_WIFI_SSID = "Office"', "remove that line"),
     ],
@@ -114,6 +118,24 @@ def test_a_drive_that_would_not_work_is_left_alone(tmp_path, drive, file, text, 
     before = files_in(drive)
     assert message in flash(write_site(tmp_path).path, drive, status=2, **ESP32).stderr
     assert files_in(drive) == before
+
+
+def test_a_channel_that_the_radio_would_ignore_is_refused_and_mhz_become_numbers(tmp_path, drive):
+    site = write_site(tmp_path).path
+    plain = site.read_text()
+    site.write_text(f"{plain}[sniffer]\nchannels = [1, 12]")
+    assert "channels 1 to 11 only; take 12 out" in flash(site, drive, status=2, **ESP32).stderr
+    site.write_text(f"{plain}[sniffer]\nchannels = [1, 2462]")
+    flash(site, drive, **ESP32)
+    assert json.loads((drive / "radiofix.json").read_text())["channels"] == [1, 11]
+
+
+def test_in_safe_mode_it_resets_itself(tmp_path, drive):
+    (drive / "safemode.py").write_text("print('mine')")
+    flash(write_site(tmp_path).path, drive, **ESP32)
+    command = [need("micropython"), Path(__file__).with_name("circuitpython.py"), "-", "safemode"]
+    assert subprocess.run(command, cwd=drive, input=b"", timeout=60).returncode == 3
+    assert (drive / "safemode.py.before").read_text() == "print('mine')"
 
 
 def test_the_owners_own_program_is_kept(tmp_path, drive):

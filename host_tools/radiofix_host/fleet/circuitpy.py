@@ -1,11 +1,13 @@
 """What goes onto a CIRCUITPY drive: the board's program, the portable core as it is, and its settings."""
 
 import json
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 
 from radiofix import __version__
+from radiofix.core.capture.channels import channel_at, channel_frequency_mhz
 from radiofix.errors import InputError
 from radiofix.formats.secrets import Secrets
 from radiofix.formats.site import Site
@@ -14,12 +16,18 @@ from radiofix_host.fleet.profiles import Profile, board_file
 from radiofix_host.fleet.software import package_files
 from radiofix_host.fleet.volumes import Volume
 
+log = logging.getLogger(__name__)
+
 FOLDER = "lib/radiofix"
 SETTINGS = "radiofix.json"
 SETTINGS_VERSION = 1
 # The first release whose hashlib has SHA-256.
 OLDEST = (10, 1)
-_LAST_CHANNEL = 13
+# The radio starts with no country, and so allows only the channels that all countries do. CircuitPython can
+# set none, and hides the radio's refusal of another channel.
+_LAST_CHANNEL = 11
+# Only Espressif's port has wifi.Monitor, and the H2 and the P4 have no WiFi.
+_CHIP_THAT_SNIFFS = re.compile(r"ESP32(?!-?[HP]\d)", re.I)
 
 
 def identify(drive: Volume, label: str) -> str:
@@ -29,21 +37,33 @@ def identify(drive: Volume, label: str) -> str:
         raise InputError(f"{label}: not a CIRCUITPY drive: it has no boot_out.txt that names CircuitPython")
     if (int(found[1]), int(found[2])) < OLDEST:
         raise InputError(f"{label}: has {found[0]}; pseudonyms need {OLDEST[0]}.{OLDEST[1]} or later")
+    # The banner ends with "; BOARD with CHIP".
+    board = banner[found.end() :].partition("\n")[0].partition(";")[2].strip()
+    if board and not _CHIP_THAT_SNIFFS.match(board.rpartition(" with ")[2]):
+        raise InputError(
+            f"{label}: {board!r} cannot listen to WiFi frames; use an ESP32-S3 or ESP32-S2 board"
+        )
     return found[0]
 
 
 def drive_files(
     drive: Volume, site: Site, secrets: Secrets | None, name: str, profile: Profile
 ) -> dict[str, bytes]:
-    if max(site.sniffer.channels) > _LAST_CHANNEL:
-        raise InputError(f"{site.path}: sniffer.channels: an ESP32 hears channels 1 to {_LAST_CHANNEL} only")
+    channels = [channel_at(channel_frequency_mhz(channel)) for channel in site.sniffer.channels]
+    if max(channels) > _LAST_CHANNEL:
+        raise InputError(
+            f"{site.path}: sniffer.channels: under CircuitPython an ESP32 hears channels 1 to "
+            f"{_LAST_CHANNEL} only; take {max(channels)} out, or make this node a Pi"
+        )
+    if site.sniffer.frames == "stations":
+        log.warning('warning: an ESP32 hears no data frames, so it cannot follow sniffer.frames = "stations"')
     share = share_of(site, secrets, profile)
     settings = {
         "version": SETTINGS_VERSION,
         "radiofix": __version__,
         "node": wifi_node(site, name),
         "window_ms": round(1000 * site.tracking.window_s),
-        "channels": site.sniffer.channels,
+        "channels": channels,
         "dwell_ms": round(1000 * site.sniffer.dwell_s),
         "pseudonym_key": share.pseudonym_key,
         "key_change_hour_utc": share.key_change_hour_utc,
@@ -55,6 +75,8 @@ def drive_files(
     names = drive.names()
     if "code.py" in names and SETTINGS not in names:
         files["code.py.before"] = drive.read("code.py")
+    if "safemode.py" in names and b"radiofix" not in drive.read("safemode.py"):
+        files["safemode.py.before"] = drive.read("safemode.py")
     if "settings.toml" in names and re.search(rb"(?m)^CIRCUITPY_WIFI_SSID", drive.read("settings.toml")):
         raise InputError(
             "settings.toml on the drive sets CIRCUITPY_WIFI_SSID; remove that line, "
