@@ -9,7 +9,8 @@ from radiofix.drivers.stored_readings import read_stored_readings
 from radiofix.formats.secrets import Secrets, save_secrets
 from radiofix.formats.table import Problems
 from radiofix.services.sniffer.sources import PacedReplay
-from tests.sniffer_support import KEY, PHONE, SITE, START, pcap, probe, rows
+from tests.hub_rig import HubProgram, write_site
+from tests.sniffer_support import KEY, PHONE, RANDOMISED, SITE, START, dot11, header, pcap, probe, rows
 from tests.support import BIN, data, radiofix, radiofix_edge
 
 TWO_ROOMS = """
@@ -118,6 +119,30 @@ def test_a_flood_is_capped_and_counted_without_numpy_or_scapy(site, tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert len(rows(done.stdout)) == 1000
     assert "overflowed 100" in done.stderr
+
+
+def test_a_capture_that_the_hub_drops_as_expired_is_an_error(tmp_path):
+    site = write_site(tmp_path)
+    with HubProgram(site) as hub:
+        hub.ready()
+        old = [(time.time() - 400 * 86400 + second, probe()) for second in range(3)]
+        said = replay(site.path, old, "--node=n1", "--pace=fast", status=1).stderr
+    assert "the hub dropped" in said and "windows that are older than hub.keep_days" in said
+    assert "leave out --pace fast" in said
+
+
+def test_a_joined_phone_is_heard_as_a_lasting_device_only_with_stations(site, tmp_path):
+    packets = [(START, header() + dot11(RANDOMISED, first=0x48, second=0x01))]
+    assert "nothing was played" in replay(site, packets, "--pace=fast", status=2).stderr
+    site.write_text(f'{SITE}[sniffer]\nframes = "stations"')
+    replay(site, packets, "--pace=fast", "--state", tmp_path)
+    assert [reading.random for reading in spooled(tmp_path)] == [False]
+
+
+def test_an_ignored_device_is_not_kept(site, tmp_path):
+    save_secrets(Secrets(pseudonym_key=KEY.hex(), ignored=(PHONE.hex(":"),)), tmp_path / "secrets.toml")
+    replay(site, [(START, probe()), (START, probe(RANDOMISED, -71))], "--pace=fast", "--state", tmp_path)
+    assert [reading.rssi for reading in spooled(tmp_path)] == [-71]
 
 
 @pytest.mark.parametrize(
