@@ -2,11 +2,14 @@
 
 import json
 import math
+from itertools import product
+from pathlib import Path
 
-# One WiFi node for each square of about this side, and never fewer than four.
-_NODE_SPACING_M = 15.0
+# One node for each square of about this side, and never fewer than four.
+_NODE_SPACING_M = {"wifi": 15.0, "ble": 8.0}
+_STOREY_M = 3.5
 _MOST_NODES_A_SIDE = 8
-DEFAULT_SIZES_M = {"wifi": (30.0, 20.0), "rfid": (5.0, 5.0)}
+DEFAULT_SIZES_M = {"wifi": (30.0, 20.0), "ble": (16.0, 12.0), "rfid": (5.0, 5.0)}
 
 _FLOOR = """\
 # One deployment, for every radiofix command. Lengths are metres; x and y lie along the floor, and z is up.
@@ -32,6 +35,15 @@ polygon = [[0, 0], [{middle:g}, 0], [{middle:g}, {depth:g}], [0, {depth:g}]]
 [[zones]]
 id = "east"
 polygon = [[{middle:g}, 0], [{width:g}, 0], [{width:g}, {depth:g}], [{middle:g}, {depth:g}]]
+"""
+
+_FLOORS = """\
+# Each floor's height in metres. A node's z is measured from its own floor. A floor may have its own bounds,
+# walls and picture. Each floor is one zone, until there are [[zones]], which then name their floor.
+"""
+
+_BLE = """\
+# The nodes hear only the beacons that `radiofix enrol` has named. Any other Bluetooth device is dropped.
 """
 
 _WIFI = """\
@@ -81,9 +93,23 @@ _NETWORK = """\
 # country = "GB"
 """
 
+# What is carried, what zones are for, and the radio's own settings.
+_BY_KIND = {
+    "wifi": ("phones are carried", "people are counted in", _WIFI),
+    "ble": ("beacons are carried", "beacons are reported in", _BLE),
+    "rfid": ("the tags are", "tags are reported in", _RFID),
+}
 
-def site_text(name: str, kind: str, width_m: float, depth_m: float) -> str:
-    wifi = kind == "wifi"
+
+def examples() -> dict[str, Path]:
+    """An installed package holds them. In a checkout they lie at the top."""
+    package = Path(__file__).resolve().parent
+    folder = package / "examples" if (package / "examples").is_dir() else package / "../../examples"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def site_text(name: str, kind: str, width_m: float, depth_m: float, floors: int = 1) -> str:
+    carried, use, radio = _BY_KIND[kind]
     values = {
         # A JSON string of printable characters is a TOML string.
         "name": json.dumps(name, ensure_ascii=False),
@@ -91,40 +117,48 @@ def site_text(name: str, kind: str, width_m: float, depth_m: float) -> str:
         "depth": depth_m,
         "middle": width_m / 2,
         "doorway": round(depth_m * 0.8, 1),
-        "carried": "phones are carried" if wifi else "the tags are",
-        "use": "people are counted in" if wifi else "tags are reported in",
+        "carried": carried,
+        "use": use,
     }
-    nodes = _sniffers(width_m, depth_m) if wifi else _antennas(width_m, depth_m)
-    return "\n".join(
-        [_FLOOR.format(**values), nodes, _ZONES.format(**values), _WIFI if wifi else _RFID, _NETWORK]
+    ids = ["ground", *(f"floor-{number}" for number in range(1, floors))] if floors > 1 else [""]
+    nodes = _antennas(width_m, depth_m, ids) if kind == "rfid" else _sniffers(kind, width_m, depth_m, ids)
+    areas = _floors(ids) if floors > 1 else _ZONES.format(**values)
+    return "\n".join([_FLOOR.format(**values), nodes, areas, radio, _NETWORK])
+
+
+def _floors(ids: list[str]) -> str:
+    return _FLOORS + "\n".join(
+        f'[[floors]]\nid = "{id}"\nelevation = {number * _STOREY_M:g}\n' for number, id in enumerate(ids)
     )
 
 
-def _sniffers(width_m: float, depth_m: float) -> str:
+def _node(id: str, kind: str, floor: str, x: float, y: float, z: float) -> str:
+    lines = ["[[nodes]]", f'id = "{id}"', *[f'kind = "{kind}"'] * (kind != "wifi")]
+    lines += [*[f'floor = "{floor}"'] * bool(floor), f"position = [{x:g}, {y:g}, {z}]"]
+    return "\n".join(lines) + "\n"
+
+
+def _sniffers(kind: str, width_m: float, depth_m: float, floors: list[str]) -> str:
     def spread(side_m: float) -> list[float]:
-        count = min(max(round(side_m / _NODE_SPACING_M), 2), _MOST_NODES_A_SIDE)
+        count = min(max(round(side_m / _NODE_SPACING_M[kind]), 2), _MOST_NODES_A_SIDE)
         return [round(side_m * (index + 0.3) / (count - 0.4), 1) for index in range(count)]
 
-    places = [(x, y) for y in spread(depth_m) for x in spread(width_m)]
-    return (
-        "# One for each sniffer, with its position as [x, y, z]. One node can count; three can locate.\n"
-        + "\n".join(
-            f'[[nodes]]\nid = "n{number}"\nposition = [{x:g}, {y:g}, 2.5]\n'
-            for number, (x, y) in enumerate(places, 1)
-        )
+    places = [(floor, x, y) for floor in floors for y in spread(depth_m) for x in spread(width_m)]
+    enough = "One node can count; three can locate." if kind == "wifi" else "Three can locate a beacon."
+    return f"# One for each sniffer, with its position as [x, y, z]. {enough}\n" + "\n".join(
+        _node(f"n{number}", kind, *place, 2.5) for number, place in enumerate(places, 1)
     )
 
 
-def _antennas(width_m: float, depth_m: float) -> str:
+def _antennas(width_m: float, depth_m: float, floors: list[str]) -> str:
     text = (
         "# One for each antenna, whose id is READER/PORT and whose position is [x, y, z].\n"
         "# It faces `azimuth` degrees anticlockwise from +x, and `downtilt` degrees below the horizontal.\n"
     )
-    entries = []
-    for port, (x, y) in enumerate(((0, 0), (width_m, 0), (width_m, depth_m), (0, depth_m)), 1):
+    entries, corners = [], ((0, 0), (width_m, 0), (width_m, depth_m), (0, depth_m))
+    for port, (floor, (x, y)) in enumerate(product(floors, corners), 1):
         azimuth = round(math.degrees(math.atan2(depth_m / 2 - y, width_m / 2 - x))) % 360
         entries.append(
-            f'[[nodes]]\nid = "dock/{port}"\nkind = "rfid"\nposition = [{x:g}, {y:g}, 2.0]\n'
-            f"azimuth = {azimuth}\ndowntilt = 20\n"
+            _node(f"dock/{port}", "rfid", floor, x, y, 2.0) + f"azimuth = {azimuth}\ndowntilt = 20\n"
         )
     return text + "\n".join(entries)

@@ -7,12 +7,13 @@ import pytest
 
 from radiofix.formats.secrets import load_secrets
 from radiofix.formats.site import load_site, parse_site
-from radiofix_host.site_template import site_text
+from radiofix_host.site_template import examples, site_text
 from tests.support import need, radiofix
 
 
 @pytest.mark.parametrize(
-    ("kind", "board", "node"), [("wifi", "pi-sniffer", "n1"), ("rfid", "pi-rfid", "dock")]
+    ("kind", "board", "node"),
+    [("wifi", "pi-sniffer", "n1"), ("ble", "pi-sniffer", "n1"), ("rfid", "pi-rfid", "dock")],
 )
 def test_plan_and_flash_take_the_new_site(tmp_path, kind, board, node):
     radiofix("init", "depot", "--kind", kind, cwd=tmp_path)
@@ -32,7 +33,7 @@ def test_plan_and_flash_take_the_new_site(tmp_path, kind, board, node):
     )
 
 
-@pytest.mark.parametrize("kind", ["wifi", "rfid"])
+@pytest.mark.parametrize("kind", ["wifi", "ble", "rfid"])
 @pytest.mark.parametrize("size", [(1, 1), (45.5, 20), (1000, 1000)])
 def test_every_commented_setting_is_valid_and_shows_its_default(kind, size):
     text = site_text('Café "=1" \\ 🙂', kind, *size)
@@ -55,8 +56,28 @@ def test_nothing_is_overwritten(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "arguments", [("--size", "30000,20000"), ("--size", "30"), ("--name", ""), ("secrets.toml",)]
+    "arguments",
+    [
+        ("--size", "30000,20000"),
+        ("--size", "30"),
+        ("--name", ""),
+        ("secrets.toml",),
+        ("--example", "aisles", "--size", "9,9"),
+    ],
 )
 def test_bad_arguments_leave_nothing(tmp_path, arguments):
     radiofix("init", *arguments, cwd=tmp_path, status=2)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("kind", ["wifi", "ble", "rfid"])
+def test_each_floor_has_its_nodes_and_is_a_zone(kind):
+    site = parse_site(tomllib.loads(site_text("tower", kind, 10, 10, floors=3)))
+    assert [zone.id for zone in site.zones] == ["ground", "floor-1", "floor-2"]
+    assert [node.floor for node in site.nodes] == [zone.id for zone in site.zones for _ in range(4)]
+
+
+def test_an_example_is_written_as_it_is(tmp_path):
+    radiofix("init", "room", "--example", "rfid-room", cwd=tmp_path)
+    assert (tmp_path / "room/site.toml").read_text() == examples()["rfid-room"].read_text()
+    assert load_site(tmp_path / "room/site.toml").kinds == ("rfid",)
