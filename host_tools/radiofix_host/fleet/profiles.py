@@ -16,6 +16,9 @@ class Profile:
     # The `radiofix-edge` command that the board runs, and the extra that it needs.
     service: str = ""
     extra: str = ""
+    # Libraries of that extra that the board never imports, and those that it imports only with a flag.
+    leave_out: tuple[str, ...] = ()
+    optional: dict[str, str] = field(default_factory=dict)
     # Arguments that the service gets unless the user gives others.
     arguments: tuple[str, ...] = ()
     # The only keys of the secrets that the board is given.
