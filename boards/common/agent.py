@@ -94,18 +94,18 @@ def set_clock(request: Message, body: bytes) -> Message:
 
 def status(request: Message, body: bytes) -> Message:
     state = state_folder(request)
-    name = f"{request['service']}.status.json"
-    beat = json_of(ROOT / "run/radiofix" / name) or json_of(state / name)
+    names = [f"{each}.status.json" for each in request["beats"]]
+    beats = [json_of(ROOT / "run/radiofix" / name) or json_of(state / name) for name in names]
+    running = [beat for beat in beats if Path(f"/proc/{beat.get('pid')}").exists()]
     millidegrees = text_of(ROOT / "sys/class/thermal/thermal_zone0/temp")
     alarms = ROOT.glob("sys/class/hwmon/*/in0_lcrit_alarm")
     unit = f"_SYSTEMD_UNIT=radiofix-{request['service']}.service"
-    running = Path(f"/proc/{beat.get('pid')}").exists()
     manifest = json_of(HOME / "current/manifest.json")
     return {
         "manifest": {key: manifest.get(key) for key in ("release", "radiofix", "build")},
         "installing": (HOME / "pending").exists(),
         "outcome": json_of(HOME / "outcome.json"),
-        "beat": beat if running else {},
+        "beats": running,
         "last_words": "" if running else output_of("journalctl", unit, "-n1", "-ocat", "-q").strip(),
         "boot_s": float(text_of(Path("/proc/uptime")).partition(" ")[0] or 0),
         "synchronised": output_of("timedatectl", "show", "-pNTPSynchronized", "--value").strip() == "yes",

@@ -54,7 +54,7 @@ join_wifi() {
 
 remove_secrets() {
     # Overwritten first, since FAT leaves a deleted file's bytes where they were.
-    for secret in "$kit/host_key" "$kit/wifi.nmconnection" "$kit/release/config/secrets.toml" "$boot/network-config"; do
+    for secret in "$kit/host_key" "$kit/wifi.nmconnection" "$kit"/release/config/* "$boot/network-config"; do
         [ ! -f "$secret" ] || shred --iterations=1 --remove "$secret"
     done
     rm -rf "$kit"

@@ -4,7 +4,7 @@ It runs as root on the system's Python, with the standard library alone. Under /
 
     releases/ID/   a manifest, the configuration, the units, and `venv`, a link into software/
     software/ID/   one virtual environment for each build
-    wheels/        the dependencies, so that an update needs no internet unless it needs new ones
+    wheels/, packages/   the dependencies, so that an update needs no internet unless it needs new ones
     current, previous, pending   links into releases/
     outcome.json   how the last install ended
 
@@ -16,25 +16,42 @@ import fcntl
 import hashlib
 import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
+import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 VERSION = 1
 ROOT = Path(os.environ.get("RADIOFIX_ROOT", "/"))
 HOME = ROOT / "opt/radiofix"
-WHEELS = HOME / "wheels"
+WHEELS, PACKAGES = HOME / "wheels", HOME / "packages"
+PYTHON = "3.13" if sys.version_info >= (3, 13) else "3.11"
+IS_32_BIT = sys.maxsize < 2**32
+_BACK_TO_VERSION_1 = """
+import sqlite3, sys
+from radiofix.drivers.store_schema import BACK_TO_VERSION_1
+database = sqlite3.connect(sys.argv[1])
+if database.execute("PRAGMA user_version").fetchone() == (2,):
+    database.executescript(BACK_TO_VERSION_1)
+database.close()
+"""
 
 
 class Failure(Exception):
     pass
 
 
-def call(*command: object) -> str:
-    done = subprocess.run([str(word) for word in command], capture_output=True, text=True, errors="replace")
+def call(*command: object, cwd: str | None = None) -> str:
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, errors="replace")
+    if done.returncode and "DO NOT MATCH THE HASHES" in done.stderr:
+        raise Failure("a library does not have the checksum that the lock gives")
     if done.returncode:
         said = (done.stderr or done.stdout).strip().splitlines()[-3:]
         raise Failure(f"{Path(str(command[0])).name} failed: {' '.join(said)}")
@@ -103,22 +120,92 @@ def build_software(release: Path) -> None:
     for wheel in release.glob("wheels/*.whl"):
         shutil.copyfile(wheel, WHEELS / wheel.name)
     if not (software / "complete").exists():
-        pip = [own_pip(), "--disable-pip-version-check", "--no-cache-dir", "--quiet"]
-        # By its path, and never by its name: an index may hold a stranger's package of that name.
-        wanted = f"{release / manifest['wheel']}[{manifest['extra']}]"
-        install = ["--python", software / "bin/python", "install", "--no-index", "--find-links", WHEELS]
         call(sys.executable, "-m", "venv", "--clear", "--without-pip", software)
         try:
-            call(*pip, *install, wanted)
-        except Failure:
-            if manifest["offline"]:
-                raise
-            call(*pip, "wheel", "--prefer-binary", "--wheel-dir", WHEELS, wanted)
-            (WHEELS / manifest["wheel"]).unlink(missing_ok=True)
-            call(*pip, *install, wanted)
+            install_libraries(release, software)
+            unpack_mosquitto(release, software)
+        except Failure as error:
+            hint = "" if manifest["offline"] else "; with no internet here, use `fleet update --offline`"
+            raise Failure(f"{error}{hint}") from None
         call("sync", "--file-system", software)
         replace(software / "complete", b"")
     replace(release / "venv", software)
+
+
+def install_libraries(release: Path, software: Path) -> None:
+    """Exactly those of the lock, each checked against its hash."""
+    manifest, lock = manifest_of(release), release / f"python{PYTHON}.lock"
+    pip = [own_pip(), "--disable-pip-version-check", "--no-cache-dir", "--quiet"]
+    install = ["--python", software / "bin/python", "install", "--no-deps", "--no-index"]
+    if IS_32_BIT:
+        # PyPI has no wheels for it. The lock still gives the versions, but not piwheels' hashes.
+        wanted = re.findall(r"(?m)^\S+==\S+", lock.read_text())
+        fetch = ["wheel", "--no-deps", "--prefer-binary", "--wheel-dir", WHEELS]
+    else:
+        wanted = ["--require-hashes", "--only-binary=:all:", "--requirement", str(lock)]
+        fetch = ["download", "--no-deps", "--dest", WHEELS]
+    try:
+        call(*pip, *install, "--find-links", WHEELS, *wanted)
+    except Failure:
+        if manifest["offline"]:
+            raise
+        call(*pip, *fetch, *wanted)
+        call(*pip, *install, "--find-links", WHEELS, *wanted)
+    # By its path, and never by its name: an index may hold a stranger's package of that name.
+    call(*pip, *install, release / manifest["wheel"])
+
+
+def unpack_mosquitto(release: Path, software: Path) -> None:
+    """Into the release's software and not into the system, so that it rolls back and starts no service."""
+    names = manifest_of(release)["packages"][PYTHON]
+    if not names:
+        return
+    architecture = call("dpkg", "--print-architecture")
+    bundled = list(release.glob(f"packages/{PYTHON}/*_{architecture}.deb"))
+    if not bundled and (ROOT / "usr/sbin/mosquitto").exists():
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            if not bundled:
+                call("apt-get", "update")  # apt checks the archive's signature, and each package's hash.
+                call("apt-get", "download", *names, cwd=folder)
+        except Failure:
+            if not all(any(PACKAGES.glob(f"{name}_*.deb")) for name in names):
+                raise
+        else:
+            shutil.rmtree(PACKAGES, ignore_errors=True)
+            for package in bundled or Path(folder).glob("*.deb"):
+                replace(PACKAGES / package.name, package.read_bytes())
+    for package in PACKAGES.glob("*.deb"):
+        call("dpkg-deb", "--extract", package, software / "mosquitto")
+    libraries = ":".join(map(str, software.glob("mosquitto/usr/lib/*-linux-*")))
+    program = software / "bin/mosquitto"
+    run = shlex.join(["env", f"LD_LIBRARY_PATH={libraries}", f"{software}/mosquitto/usr/sbin/mosquitto"])
+    replace(program, f'#!/bin/sh\nexec {run} "$@"\n'.encode())
+    program.chmod(0o755)
+
+
+def keep_wifi() -> None:
+    """Version 0.1 left a Trixie card's WiFi to netplan, whose files a power cut can empty."""
+    kept = ROOT / "etc/NetworkManager/system-connections/radiofix.nmconnection"
+    for path in sorted(ROOT.glob("run/NetworkManager/system-connections/netplan-*.nmconnection")):
+        text = path.read_text(errors="surrogateescape")
+        if not kept.exists() and re.search(r"(?m)^type=(wifi|802-11-wireless)$", text):
+            text = re.sub(r"(?m)^(id|uuid|autoconnect-retries)=.*\n", "", text)
+            own = f"[connection]\nid=radiofix\nuuid={uuid.uuid4()}\nautoconnect-retries=0\n"
+            before = os.umask(0o077)
+            replace(kept, text.replace("[connection]\n", own).encode(errors="surrogateescape"))
+            os.umask(before)
+
+
+def hand_database_back(release: Path, previous: Path) -> None:
+    """The hub on trial may have moved its database on to a version that the release before it refuses."""
+    database = ROOT / "var/lib/radiofix/hub.db"
+    if database.exists() and "packages" not in manifest_of(previous):  # The manifest of version 0.1.
+        call("systemctl", "stop", manifest_of(release)["unit"])
+        # A release that cannot even be imported has changed nothing.
+        with suppress(Failure, OSError):
+            call(release / "venv/bin/python", "-c", _BACK_TO_VERSION_1, database)
 
 
 def own_pip() -> Path:
@@ -170,6 +257,7 @@ def install(release: Path) -> tuple[str, str]:
     current = linked("current")
     try:
         check_files(release)
+        keep_wifi()
         build_software(release)
     except (Failure, OSError) as error:
         if current != release:
@@ -190,6 +278,7 @@ def install(release: Path) -> tuple[str, str]:
         try:
             if manifest_of(previous)["unit"] != unit:
                 call("systemctl", "disable", "--now", unit)
+            hand_database_back(release, previous)
             start(previous)
         except Failure:
             return "down", f"{cause}; the release before it does not start either"

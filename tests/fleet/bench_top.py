@@ -2,12 +2,14 @@
 
 import struct
 import subprocess
+import tomllib
 from dataclasses import replace
 
 import tomli_w
 
-from radiofix.formats.secrets import new_secrets, save_secrets
-from tests.support import need, radiofix
+from radiofix.formats.secrets import load_secrets, new_secrets, save_secrets
+from radiofix.formats.site import load_site
+from tests.support import free_port, need, radiofix
 
 MIB = 1 << 20
 BOOT_START = 4 * MIB
@@ -80,3 +82,22 @@ def files_in(folder):
 def flash(site, target, *more, board="pi-sniffer", node="door", **options):
     options.setdefault("input", "")
     return radiofix("flash", site, "--board", board, f"--node={node}", *more, target, **options)
+
+
+def loopback_hub(**more):
+    """A `[hub]` table for devices that all run on this machine."""
+    ports = {key: free_port() for key in ("port", "broker_port", "broker_tls_port")}
+    return {"address": "127.0.0.1", "listen": "127.0.0.1", "every_s": 5, **ports, **more}
+
+
+def flashed(site, node, board="pi-sniffer", *more):
+    """Flashes a card, and gives the site and the secrets that are on it."""
+    boot = make_boot(site.parent / "cards" / node.encode().hex())
+    flash(site, boot, *more, board=board, node=node)
+    config = boot / "radiofix/release/config"
+    (config / "secrets.toml").chmod(0o600)
+    return load_site(config / "site.toml"), load_secrets(config / "secrets.toml")
+
+
+def devices(site):
+    return tomllib.loads(site.with_name("fleet.toml").read_text())["devices"]

@@ -17,8 +17,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from radiofix_host.fleet.profiles import load_profile
-from radiofix_host.fleet.software import dependency_wheels
+from radiofix.formats.site import load_site
+from radiofix_host.fleet.dependencies import offline_bundle
+from radiofix_host.fleet.inventory import Device
 from tests.fleet.bench_top import SECRETS, files_in, flash, make_boot, make_site
 from tests.sniffer_support import PHONE, START, pcap, probe
 
@@ -50,10 +51,12 @@ def flash_offline(site, root, suite, arch, *more, node=NODE, board="pi-sniffer")
     boot = make_boot(root / "boot/firmware", "bookworm" if suite == "bookworm" else "first trixie")
     flash(site, boot, "--offline", *more, node=node, board=board)
     if arch != "arm64":
-        # `flash` bundles for ARM alone. These go where the install puts the bundle, and pip picks.
-        (root / "opt/radiofix/wheels").mkdir(parents=True)
-        for name, content in dependency_wheels(load_profile(board).extra, PYTHONS[suite], "x86_64").items():
-            (root / "opt/radiofix/wheels" / name).write_bytes(content)
+        # `flash` bundles for ARM alone. These go where the install keeps what it has fetched.
+        bundle = offline_bundle(load_site(site), Device(board, "pc"), PYTHONS[suite], "x86_64")
+        for name, content in bundle.items():
+            kept = root / "opt/radiofix" / Path(name).parts[0]
+            kept.mkdir(parents=True, exist_ok=True)
+            (kept / Path(name).name).write_bytes(content)
     return boot
 
 

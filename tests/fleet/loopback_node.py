@@ -1,21 +1,16 @@
 """A node behind a real sshd on loopback. Its files lie under a folder, and systemd is a stand-in."""
 
 import getpass
-import io
 import os
-import shutil
 import socket
 import subprocess
 import sys
 import threading
-import zipfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import tomli_w
 
-from radiofix import __version__
-from radiofix_host.fleet.software import own_wheel
 from tests.fleet.bench_top import make_key
 from tests.support import free_port, need, wait_until
 
@@ -23,10 +18,11 @@ PYTHON = os.path.realpath(sys.executable)
 _STAND_INS = {
     "python3": f'exec {PYTHON} "$@"',
     "systemctl": f'exec {PYTHON} -IS {Path(__file__).with_name("systemctl.py")} "$@"',
-    "journalctl": 'tail -n 1 "$RADIOFIX_ROOT/run/radiofix-sniff.service.log"',
+    "journalctl": 'tail -n 1 "$RADIOFIX_ROOT/run/${1#*=}.log"',
     "date": 'echo "$@" > "$RADIOFIX_ROOT/run/date"',
     "timedatectl": "echo no",
     "sudo": "exit 1",
+    "apt-get": '[ "$1" = update ] || cp "$RADIOFIX_ROOT"/mirror/*.deb .',
     "systemd-sysusers": "",
     "chgrp": "",
     "sync": "",
@@ -80,22 +76,12 @@ class Node:
                 }
             finally:
                 server.terminate()
-                for unit in ("radiofix-install.service", "radiofix-sniff.service"):
-                    self.call("systemctl", "stop", unit)
+                for unit in ("install", "sniff", "hub"):
+                    self.call("systemctl", "stop", f"radiofix-{unit}.service")
 
     def _listening(self):
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
-
-
-def other_version(folder, version, fault=""):
-    """The environment in which `radiofix` is a changed copy of this one."""
-    zipfile.ZipFile(io.BytesIO(own_wheel().content)).extractall(folder)
-    shutil.rmtree(folder / f"radiofix-{__version__}.dist-info")
-    (folder / "radiofix/__init__.py").write_text(f'__version__ = "{version}"\n')
-    with open(folder / "radiofix/commands/sniff.py", "a") as command:
-        command.write(fault)
-    return {**os.environ, "PYTHONPATH": str(folder)}
 
 
 def write_fleet(site, **devices):

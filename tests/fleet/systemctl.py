@@ -41,6 +41,7 @@ def start():
     notices.settimeout(0.05)
     env = {**os.environ, "NOTIFY_SOCKET": f"@radiofix-test-{os.getpid()}"}
     env |= {"STATE_DIRECTORY": f"{ROOT}/var/lib/radiofix", "RUNTIME_DIRECTORY": f"{ROOT}/run/radiofix"}
+    env |= [keys["Environment"].split("=", 1)] if "Environment" in keys else []
     with open(ROOT / f"run/{unit}.log", "w") as log:
         streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
         process = subprocess.Popen(command, env=env, start_new_session=True, **streams)

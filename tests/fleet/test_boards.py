@@ -4,6 +4,7 @@ import io
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -14,9 +15,9 @@ import pytest
 from radiofix.formats.sections.hub import HubSettings
 from radiofix.formats.sections.rfid import MAX_READERS
 from radiofix_host.fleet.profiles import board_file, board_names, common_profile, load_profile
-from radiofix_host.fleet.software import own_wheel, pack_wheel
+from radiofix_host.fleet.software import own_wheel
 from tests.fleet.bench_top import flash, make_boot, make_site
-from tests.support import ROOT, need
+from tests.support import ROOT, need, radiofix
 
 PIS = [name for name in board_names() if load_profile(name).is_pi]
 
@@ -77,53 +78,34 @@ def test_the_px4_parameters_pass_the_pre_flight_check():
     assert unsafe_parameters(values | {"COM_OBL_RC_ACT": 0})
 
 
-def test_an_installed_wheel_flashes_the_same_build_as_the_checkout(tmp_path):
-    site, first, second = make_site(tmp_path), make_boot(tmp_path / "a"), make_boot(tmp_path / "b")
-    flash(site, first)
-    [wheel] = first.glob("radiofix/release/*.whl")
-    pip = [sys.executable, "-m", "pip", "install", "-q", "--no-index", "--no-deps", "--no-compile"]
-    subprocess.run([*pip, "--target", tmp_path / "installed", wheel], check=True, capture_output=True)
-    flash(site, second, env={**os.environ, "PYTHONPATH": str(tmp_path / "installed")})
-    assert (second / "radiofix/release" / wheel.name).read_bytes() == wheel.read_bytes()
-    (tmp_path / "installed/radiofix/patch.py").write_text("# a local change\n")
-    flash(site, second, env={**os.environ, "PYTHONPATH": str(tmp_path / "installed")})
-    builds = [
-        json.loads((boot / "radiofix/release/manifest.json").read_text())["build"] for boot in (first, second)
-    ]
-    assert builds[0] != builds[1]
+@pytest.mark.slow
+def test_an_installed_wheel_has_the_examples_and_flashes_the_same_release_as_the_checkout(tmp_path):
+    source, installed = tmp_path / "source", tmp_path / "installed"
+    for name in ("edge", "host_tools", "boards", "examples"):
+        shutil.copytree(
+            ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", "*.egg-info")
+        )
+    for name in ("pyproject.toml", "README.md", "MANIFEST.in"):
+        shutil.copy(ROOT / name, source)
+    pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-compile", "--target", installed]
+    subprocess.run([*pip, source], check=True, capture_output=True)
+    shutil.rmtree(source)
+    env = {**os.environ, "PYTHONPATH": str(installed)}
+    radiofix("init", tmp_path / "example", "--example", "aisles", env=env)
+    assert (tmp_path / "example/site.toml").read_text() == (ROOT / "examples/aisles.toml").read_text()
+
+    def release(**options):
+        flash(site, boot, board="pi-hub", node="hub", **options)
+        return json.loads((boot / "radiofix/release/manifest.json").read_text())["release"]
+
+    site, boot = make_site(tmp_path), make_boot(tmp_path / "boot")
+    first = release()
+    assert release(env=env) == first
+    (installed / "radiofix/patch.py").write_text("# a local change\n")
+    assert release(env=env) != first
+
+
+def test_a_device_gets_no_host_tools():
     names = zipfile.ZipFile(io.BytesIO(own_wheel().content)).namelist()
-    assert "radiofix_boards/pi-hub/radiofix-hub.service" in names and not any(
-        ".pyc" in name for name in names
-    )
-
-
-def test_offline_bundles_what_the_pi_needs_and_keeps_it_for_the_next_card(tmp_path):
-    index = tmp_path / "index"
-    index.mkdir()
-    arm = "cp313-cp313-manylinux_2_28_aarch64"
-    for name, tag, needs in (
-        ("numpy", arm, []),
-        ("numpy", "cp311-cp311-manylinux_2_28_aarch64", []),
-        ("numpy", "cp313-cp313-manylinux_2_28_x86_64", []),
-        ("rich", "py3-none-any", ["only_on_arm; platform_machine == 'aarch64'"]),
-        ("only_on_arm", "py3-none-any", []),
-        ("tomli_w", "py3-none-any", []),
-        ("scapy", "py3-none-any", []),
-        ("paho_mqtt", "py3-none-any", []),
-        ("radiofix", "py3-none-any", []),
-    ):
-        version = "2.99" if name == "paho_mqtt" else "99"
-        head = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
-        head += [f"Requires-Dist: {each}" for each in needs]
-        (index / f"{name}-{version}-{tag}.whl").write_bytes(pack_wheel(name, version, {}, head))
-    env = {**os.environ, "PIP_NO_INDEX": "1", "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    site = make_site(tmp_path)
-    assert (
-        "the internet once" in flash(site, make_boot(tmp_path / "a"), "--offline", env=env, status=1).stderr
-    )
-    for boot, links in ((tmp_path / "a", index), (make_boot(tmp_path / "b"), "")):
-        flash(site, boot, "--offline", env={**env, "PIP_FIND_LINKS": str(links)})
-        bundled = {path.name for path in boot.glob("radiofix/release/wheels/*")}
-        assert len(bundled) == 6 and {f"numpy-99-{arm}.whl", "only_on_arm-99-py3-none-any.whl"} <= bundled
-    (boot / "kernel7l.img").touch()
-    assert "64-bit" in flash(site, boot, "--offline", env=env, status=1).stderr
+    assert "radiofix/cli.py" in names
+    assert [name for name in names if name.startswith("radiofix_") or name.endswith(".pyc")] == []

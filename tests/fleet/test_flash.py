@@ -12,18 +12,14 @@ import pytest
 import yaml
 
 from radiofix.formats.secrets import save_secrets
-from tests.fleet.bench_top import SECRETS, files_in, flash, make_boot, make_site
-from tests.support import need
+from tests.fleet.bench_top import SECRETS, devices, files_in, flash, flashed, make_boot, make_key, make_site
+from tests.support import need, radiofix
 
 AWKWARD = 'Zoë\'s "lab" $(id) `x` \\ 5%;#'
 
 
 def config(boot, name):
     return (boot / "radiofix/release/config" / name).read_text()
-
-
-def devices(site):
-    return tomllib.loads(site.with_name("fleet.toml").read_text())["devices"]
 
 
 def test_trixie_gets_cloud_init_files_that_pass_its_schema(tmp_path):
@@ -38,8 +34,9 @@ def test_trixie_gets_cloud_init_files_that_pass_its_schema(tmp_path):
     assert user_data["hostname"] == "lab-zoe-s-lab-id-x-5"
     assert user_data["user"]["ssh_authorized_keys"] == [(tmp_path / "id.pub").read_text().strip()]
     assert user_data["user"]["lock_passwd"] and "passwd" not in user_data["user"]
-    wifi = yaml.safe_load((boot / "network-config").read_bytes())["network"]["wifis"]["wlan0"]
-    assert wifi["access-points"] == {AWKWARD: {"password": f" {AWKWARD} "}}
+    # WiFi must not depend on netplan, whose files a power cut can empty.
+    assert "wifis" not in yaml.safe_load((boot / "network-config").read_bytes())["network"]
+    assert "psk=\\sZoë" in (boot / "radiofix/wifi.nmconnection").read_text()
     instance = yaml.safe_load((boot / "meta-data").read_bytes())["instance-id"]
     words = (boot / "cmdline.txt").read_text().split()
     assert {f"ds=nocloud;i={instance}", "cfg80211.ieee80211_regdom=DE", "resize"} <= set(words)
@@ -94,7 +91,7 @@ def test_names_that_give_one_host_name_are_set_apart(tmp_path):
 
 
 def test_the_companion_frees_its_uart_and_never_arms(tmp_path):
-    site, boot = make_site(tmp_path), make_boot(tmp_path / "boot")
+    site, boot = make_site(tmp_path, hub={"address": "hub.local"}), make_boot(tmp_path / "boot")
     companion = {"board": "pi-companion", "node": "drone"}
     source = "--source 02:00:00:00:00:01 --channel 6"
     assert "--source" in flash(site, boot, status=2, **companion).stderr
@@ -105,13 +102,17 @@ def test_the_companion_frees_its_uart_and_never_arms(tmp_path):
     assert (boot / "config.txt").read_text().count("[all]\nenable_uart=1\n") == 1
     assert "console=serial0" not in (boot / "cmdline.txt").read_text()
     assert not (boot / "radiofix/release/config/secrets.toml").exists()
+    assert "hub" not in config(boot, "site.toml")
 
 
 @pytest.mark.parametrize("release", ["trixie", "bookworm"])
 def test_a_dry_run_shows_every_file_but_no_secret_and_writes_nothing(tmp_path, release):
-    site, boot = make_site(tmp_path), make_boot(tmp_path / "boot", release)
+    secrets = replace(SECRETS, enrolled={"Ada": "3c:22:fb:00:00:01"}, ignored=("3c:22:fb:00:00:02", "e2801"))
+    site, boot = make_site(tmp_path, secrets=secrets), make_boot(tmp_path / "boot", release)
     before = files_in(tmp_path)
     shown = flash(site, boot, "--dry-run").stdout
+    of_hub = flash(site, boot, "--dry-run", board="pi-hub", node="hub").stdout
+    assert "node-door" in of_hub and not re.search(r'PRIVATE KEY|password = "\w|3c:22|e2801', of_hub + shown)
     assert files_in(tmp_path) == before
     assert "lab-door" in shown and "Office" in shown and "WatchdogSec" in shown
     for secret in (SECRETS.pseudonym_key, SECRETS.broker_password, SECRETS.wifi_password, "PRIVATE KEY"):
@@ -147,23 +148,31 @@ def test_bad_input_is_refused_by_name_with_nothing_written(tmp_path, arguments, 
     assert files_in(tmp_path) == before
 
 
-def test_a_user_with_no_ssh_key_gets_one_for_the_site(tmp_path):
-    site, boot = make_site(tmp_path, fleet={"ssh_key": ""}), make_boot(tmp_path / "boot")
-    env = {name: value for name, value in os.environ.items() if name != "SUDO_USER"} | {"HOME": str(tmp_path)}
-    assert "ssh_key was made" in flash(site, boot, env=env).stderr
-    assert (boot / "radiofix/authorized_keys").read_text() == (tmp_path / "ssh_key.pub").read_text()
-    assert devices(site)["door"]["identity"] == str(tmp_path / "ssh_key")
-    assert (tmp_path / "ssh_key").stat().st_mode & 0o777 == 0o600
+def test_bluetooth_nodes_floors_and_the_ignore_list_reach_their_cards(tmp_path):
+    radiofix("init", tmp_path, "--kind", "ble", "--floors", 2)
+    site, key = tmp_path / "site.toml", tmp_path / "id"
+    make_key(key)
+    for name in ("ground", "floor-1"):
+        (tmp_path / f"{name}.png").write_text(name)
+        site.write_text(site.read_text().replace(f'id = "{name}"', f'id = "{name}"\npicture = "{name}.png"'))
+    hub, secrets = flashed(site, "hub", "pi-hub", "--ssh-key", key)
+    assert [(hub.path.parent / floor.picture).read_text() for floor in hub.floors] == ["ground", "floor-1"]
+    assert not secrets.pseudonym_key
+    said = flash(site, make_boot(tmp_path / "boot"), "--ssh-key", key, node="n5").stderr
+    assert "n5 hears only enrolled beacons, and there is none" in said
+    private = replace(SECRETS, enrolled={"cart": "ble:c0:00:00:00:00:01"}, ignored=("3c:22:fb:00:00:02",))
+    save_secrets(private, tmp_path / "secrets.toml")
+    for node, board in (("n5", "pi-sniffer"), ("hub", "pi-hub")):
+        share = flashed(site, node, board, "--ssh-key", key)[1]
+        assert (share.enrolled, share.ignored) == (private.enrolled, private.ignored)
+        assert share.pseudonym_key == private.pseudonym_key
 
 
 def test_a_trixie_card_that_has_run_before_is_set_up_without_cloud_init(tmp_path):
     boot = make_boot(tmp_path / "boot")
     (boot / "radiofix.log").write_text("first boot done\n")
     flash(make_site(tmp_path), boot)
-    assert (
-        "systemd.run=" in (boot / "cmdline.txt").read_text()
-        and (boot / "radiofix/wifi.nmconnection").exists()
-    )
+    assert "systemd.run=" in (boot / "cmdline.txt").read_text()
 
 
 def test_other_folders_and_old_systems_are_refused(tmp_path):
@@ -174,7 +183,7 @@ def test_other_folders_and_old_systems_are_refused(tmp_path):
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the script makes accounts, which needs root")
 def test_first_boot_sets_the_system_up_and_leaves_no_secret_on_the_boot_partition(tmp_path):
-    site, boot = make_site(tmp_path, fleet={"user": "kit-test"}), make_boot(tmp_path / "boot", "bookworm")
+    site, boot = make_site(tmp_path, fleet={"user": "kit-test"}), make_boot(tmp_path / "boot")
     flash(site, boot)
     (tmp_path / "layer").mkdir()
     # On a throw-away layer over this system, in a mount and network namespace of its own.
@@ -188,7 +197,8 @@ def test_first_boot_sets_the_system_up_and_leaves_no_secret_on_the_boot_partitio
     done = subprocess.run([need("unshare"), "-mn", "sh", "-c", script], cwd=tmp_path)
     assert done.returncode == 0, (boot / "radiofix.log").read_text()
     left, system = files_in(boot), tmp_path / "changed"
-    assert set(left) == {"cmdline.txt", "config.txt", "issue.txt", "kernel8.img", "radiofix.log"}
+    shipped = {"cmdline.txt", "config.txt", "issue.txt", "kernel8.img", "user-data", "meta-data"}
+    assert set(left) == {*shipped, "radiofix.log"}
     assert (
         b"systemd." not in left["cmdline.txt"] and SECRETS.wifi_password.encode() not in left["radiofix.log"]
     )

@@ -2,28 +2,17 @@
 
 import json
 import shutil
-import sysconfig
 import tomllib
 
 import pytest
 
-from radiofix_host.fleet.health import problems_of
-from radiofix_host.fleet.software import pack_wheel
+from radiofix_host.fleet.health import add_node_faults, problems_of
 from tests.fleet.bench_top import flash, make_boot, make_site
-from tests.fleet.loopback_node import Node, cut_after, other_version, write_fleet
+from tests.fleet.loopback_node import Node, cut_after, write_fleet
+from tests.fleet.versions import lend_libraries, other_version
 from tests.support import free_port, radiofix, wait_until
 
 NAME = 'the "big" door'
-
-
-def lend_libraries(wheels):
-    """Empty wheels in place of the dependencies. They point at this environment's, which saves a download."""
-    wheels.mkdir()
-    for name in ("numpy", "rich", "tomli_w", "scapy", "paho_mqtt"):
-        version = "2.99" if name == "paho_mqtt" else "99"
-        head = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
-        files = {f"{name}.pth": sysconfig.get_path("purelib").encode()}
-        (wheels / f"{name}-{version}-py3-none-any.whl").write_bytes(pack_wheel(name, version, files, head))
 
 
 def status_of(site):
@@ -32,6 +21,7 @@ def status_of(site):
     return device
 
 
+@pytest.mark.slow
 def test_a_node_is_installed_watched_updated_and_rolled_back(tmp_path):
     site = make_site(tmp_path, [NAME], fleet={"trial_s": 2})
     boot, node = make_boot(tmp_path / "boot"), Node(tmp_path / "node")
@@ -105,17 +95,27 @@ def run(args):
     ("change", "problem"),
     [
         ({}, None),
-        ({"beat": {}, "last_words": "no key"}, "the service is not running. no key"),
+        ({"beats": [], "last_words": "no key"}, "the service is not running. no key"),
         ({"time": 1100}, "the service has been silent for 100 s"),
-        ({"beat": {"time": 1000, "hub_connected": False}}, "it does not reach the hub"),
-        ({"beat": {"time": 1000, "problem": "the adapter is gone"}}, "the adapter is gone"),
+        ({"beats": [{"time": 1000, "hub_connected": False}]}, "it does not reach the hub"),
+        ({"beats": [{"time": 1000}, {"time": 1000, "problem": "hci0 is gone"}]}, "hci0 is gone"),
         ({"temperature_c": 82.0}, "it is hot enough to slow down"),
         ({"undervoltage": True}, "its power supply is too weak"),
         ({"free_bytes": 10**6}, "its card is nearly full"),
     ],
 )
 def test_each_fault_has_its_sentence(change, problem):
-    well = {"beat": {"time": 1000}, "time": 1005, "outcome": {}, "installing": False}
+    well = {"beats": [{"time": 1000}], "time": 1005, "outcome": {}, "installing": False}
     well |= {"temperature_c": None, "undervoltage": False, "free_bytes": 10**10}
     assert problems_of(well | change, 3600, "pi-sniffer") == ([problem] if problem else [])
     assert "clock is wrong" in problems_of(well, 3600, "pi-hub")[0]
+
+
+def test_a_fault_that_the_hub_found_stands_under_its_node_or_else_under_the_hub():
+    faults = [{"id": id, "fault": "moved", "advice": "Measure it."} for id in ("door", "dock/2", "esp")]
+    reports = [{"id": id, "problems": []} for id in ("door", "dock", "hub")]
+    reports[2]["node_faults"] = faults
+    add_node_faults(reports)
+    assert [report["problems"] for report in reports] == [
+        [f"the hub finds a fault in node {id} (moved). Measure it."] for id in ("door", "dock/2", "esp")
+    ]

@@ -43,8 +43,9 @@ while not time.sleep(0.5):
         os.write(near, bytes.fromhex(sys.argv[1]))
 """
 _PAGE = """
-import sys, urllib.request as web
-print(web.urlopen(web.Request("http://127.0.0.1:80/", headers={"Authorization": sys.argv[1]})).read())
+import ssl, sys, urllib.request as web
+request = web.Request("https://127.0.0.1:80/", headers={"Authorization": sys.argv[1]})
+print(web.urlopen(request, context=ssl.create_default_context(cadata=sys.argv[2])).read())
 """
 
 
@@ -143,7 +144,8 @@ def check_work(container, board, folder):
         assert "the autopilot is silent" in container.problems()[0]
         container.run("touch", "/run/autopilot-on")
     if board == "pi-hub":
-        assert "<html" in container.run("python3", "-c", _PAGE, f"Bearer {SECRETS.page_password}")
+        authority = (folder / "authority.crt").read_text()
+        assert "<html" in container.run("python3", "-c", _PAGE, f"Bearer {SECRETS.page_password}", authority)
 
 
 def check_confinement(container, board):

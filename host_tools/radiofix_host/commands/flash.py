@@ -2,6 +2,7 @@
 
 TARGET is a mounted boot partition, a Raspberry Pi OS image (edited in place), a CIRCUITPY drive,
 or, with --image, a card or a new image file. The device is recorded in fleet.toml beside the site file.
+An empty folder takes a preview of the files.
 
 Example:
   radiofix flash site.toml --board pi-sniffer --node door --wifi Office --country DE /media/me/bootfs
@@ -12,13 +13,12 @@ import argparse
 import logging
 import tempfile
 import unicodedata
+from dataclasses import replace
 from pathlib import Path
 
 from radiofix import __version__, options
 from radiofix.errors import InputError
-from radiofix.formats.output import open_output, refuse_overwrite
-from radiofix.formats.secrets import find_secrets
-from radiofix.formats.site import load_site
+from radiofix.formats.output import open_output
 from radiofix_host.fleet.profiles import board_names, load_profile
 
 log = logging.getLogger(__name__)
@@ -29,13 +29,13 @@ _PI_OPTIONS = ("image", "offline", "wifi", "country", "ssh_key", "model", "argum
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser)
     parser.add_argument("target", metavar="TARGET", help="where to write")
-    parser.add_argument("--board", required=True, choices=board_names())
+    parser.add_argument("--board", required=True, choices=board_names(), help="what the device is")
     parser.add_argument("--node", metavar="ID", required=True, help="a sniffer's node id; any name otherwise")
     parser.add_argument("--image", metavar="FILE", help="Raspberry Pi OS (.img or .img.xz) to write first")
-    parser.add_argument("--offline", action="store_true", help="bundle the ARM wheels: no internet on site")
+    parser.add_argument("--offline", action="store_true", help="bundle the libraries: no internet on site")
     parser.add_argument("--wifi", metavar="SSID", help="its password is read from the secrets, or asked for")
     parser.add_argument("--country", metavar="CC", help="the WiFi country, such as DE or US")
-    parser.add_argument("--ssh-key", metavar="FILE", help="default: the usual public key in ~/.ssh")
+    parser.add_argument("--ssh-key", metavar="FILE", help="default: the site's own key, and yours")
     parser.add_argument("--secrets", metavar="FILE", help="default: secrets.toml beside the site file")
     options.add_model(parser)
     parser.add_argument("--arguments", metavar="TEXT", help="further arguments for the board's service")
@@ -44,11 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.fleet import cards, flashing, images, inventory, volumes
+    from radiofix_host.fleet import cards, flashing, images, preview, volumes
+    from radiofix_host.fleet.deployment import load_deployment
 
-    site, profile = load_site(args.site), load_profile(args.board)
-    secrets = find_secrets(args.site, args.secrets)
-    target = Path(args.target)
+    profile, target = load_profile(args.board), Path(args.target)
+    previewing = preview.is_for_preview(target)
+    deployment = load_deployment(args.site, args.secrets, previewing)
     args.node = unicodedata.normalize("NFC", args.node)
     _check_usage(args, target, profile.is_pi)
     card = cards.find_card(target) if target.is_block_device() else None
@@ -57,13 +58,17 @@ def run(args: argparse.Namespace) -> int:
         if card and image and image.size > card.size:
             raise InputError(f"{card.description} is smaller than the image's {image.size / 1e9:.1f} GB")
         volume = image.boot if image else volumes.open_volume(target)
+        if previewing:
+            volume = preview.Preview(target, profile)
         gather = flashing.boot_contents if profile.is_pi else flashing.drive_contents
-        contents = gather(volume, site, secrets, profile, args)
+        contents = gather(volume, deployment, profile, args)
         what = f"{args.board} {args.node!r}, radiofix {__version__} on {contents.system}"
         if args.dry_run:
             print(f"Would {f'erase {card.description}' if card else f'write to {target}'} for {what}")
             print(flashing.describe(contents))
             return 0
+        if contents.device:
+            deployment.save_authority(contents.device)
         volumes.fill(volume, args.target, contents.files, contents.own_folder)
         if image and card:
             if not args.yes:
@@ -73,9 +78,15 @@ def run(args: argparse.Namespace) -> int:
         elif image:
             with open_output(target, binary=True, mode=0o600) as stream:
                 images.write_sparsely(stream, image.chunks())
+    if contents.device:
+        deployment.record(args.node, replace(contents.device, preview=previewing))
+    if previewing:
+        log.warning(
+            "warning: %s is an ordinary folder, not a card: it now holds a preview of %s", target, what
+        )
+        return 0
     log.info("%s: written and verified: %s", target, what)
     if contents.device:
-        inventory.record_device(site, args.node, contents.device)
         log.info("it will be %s; its first start takes a few minutes and one reboot", contents.device.host)
     return 0
 
@@ -95,6 +106,5 @@ def _check_usage(args: argparse.Namespace, target: Path, is_pi: bool) -> None:
         # A card that is not plugged in must not become a file in /dev.
         if target.resolve().parts[1:2] == ("dev",) or (target.exists() and not target.is_file()):
             raise InputError(f"{target}: with --image, TARGET is a card that is plugged in, or a new file")
-        refuse_overwrite(target, [args.image, args.site, args.secrets, args.model])
     elif not (target.is_dir() or target.is_file()):
         raise InputError(f"{target}: there is no such folder, image or card")

@@ -1,5 +1,6 @@
 """Shows each device's version, uptime, clock, frame rate, spool and temperature, and what is wrong with it.
 
+That includes what the hub has found in the readings, such as a node that was moved.
 The devices are those of fleet.toml, beside the site file. The exit status is 1 if any has a problem.
 
 Example:
@@ -7,6 +8,7 @@ Example:
 """
 
 import argparse
+import logging
 from typing import Any
 
 from radiofix import options
@@ -14,6 +16,8 @@ from radiofix.errors import RadiofixError
 from radiofix.formats.output import to_json
 from radiofix.formats.site import load_site
 from radiofix_host.fleet.options import add_nodes
+
+log = logging.getLogger(__name__)
 
 COLUMNS = ("device", "state", "version", "uptime", "clock", "frames/s", "spool", "°C")
 
@@ -25,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.fleet.health import device_health
+    from radiofix_host.fleet.deployment import PLAIN_NOTE
+    from radiofix_host.fleet.health import add_node_faults, device_health
     from radiofix_host.fleet.inventory import choose_devices, has_hub
     from radiofix_host.fleet.ssh import on_each, printable
     from radiofix_host.terminal import print_table
@@ -36,7 +41,9 @@ def run(args: argparse.Namespace) -> int:
     for name, health in on_each(devices, lambda _, device: device_health(device, has_hub(site))).items():
         reached = not isinstance(health, RadiofixError)
         details = {"problems": [str(health)]} if isinstance(health, RadiofixError) else health
-        reports.append({"id": name, "host": devices[name].host, "reached": reached, **details})
+        entry = {"id": name, "host": devices[name].host, "encrypted": devices[name].encrypted}
+        reports.append({**entry, "reached": reached, **details})
+    add_node_faults(reports)
     if args.json:
         print(to_json({"devices": reports}))
     else:
@@ -44,6 +51,8 @@ def run(args: argparse.Namespace) -> int:
         for report in reports:
             for problem in report["problems"]:
                 print(f"{report['id']} ({report['host']}): {problem}")
+    if any(device.allow_plain for device in devices.values()):
+        log.info("note: %s", PLAIN_NOTE)
     return 1 if any(report["problems"] for report in reports) else 0
 
 

@@ -13,15 +13,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from radiofix.errors import InputError, RadiofixError
-from radiofix.formats.output import open_output
 from radiofix.formats.sections.fleet import FleetSettings
 from radiofix.formats.site import Site
 from radiofix.formats.text import read_text
-from radiofix_host.fleet.inventory import give_back
+from radiofix_host.fleet.inventory import portable_path, users_home
+from radiofix_host.fleet.private_files import SSH_KEY, write_private, write_public
 
 log = logging.getLogger(__name__)
 
-OWN_KEY = "ssh_key"
 USUAL_KEYS = ("id_ed25519.pub", "id_ecdsa.pub", "id_rsa.pub")
 
 
@@ -34,33 +33,34 @@ class Access(NamedTuple):
 
 
 def login_keys(site: Site, given: str | None, dry_run: bool) -> tuple[list[str], str]:
-    """The public keys that may log in, and the private one's file if it lies beside them."""
-    home = Path(f"~{os.environ.get('SUDO_USER', '')}").expanduser()
-    own = site.path.with_name(OWN_KEY)
+    """The public keys that may log in, and the private one's file as fleet.toml holds it.
+
+    Unless keys are named, the site's own is among them, so that the site's folder is all a colleague needs.
+    """
     if given or site.fleet.ssh_key:
         named = Path(given) if given else site.path.parent / Path(site.fleet.ssh_key).expanduser()
         # The private key's name is what people know by heart.
         path = Path(f"{named}.pub") if os.path.exists(f"{named}.pub") else named
-    else:
-        usual = [own.with_suffix(".pub"), *(home / ".ssh" / name for name in USUAL_KEYS)]
-        path = next((each for each in usual if each.exists()), usual[0])
-        if not path.exists():
-            if dry_run:
-                return [f"(a new key, to be made as {own})"], ""
-            _make_own_key(own)
-    private = path.absolute().with_suffix("")
-    return read_public_keys(path), str(private) if path.suffix == ".pub" and private.exists() else ""
+        private = path.with_suffix("")
+        beside = path.suffix == ".pub" and private.exists()
+        return read_public_keys(path), portable_path(site, private) if beside else ""
+    own = site.path.with_name(f"{SSH_KEY}.pub")
+    usual = [path for name in USUAL_KEYS if (path := users_home() / ".ssh" / name).exists()]
+    yours = read_public_keys(usual[0]) if usual else []
+    if not own.exists():
+        if dry_run:
+            return [f"(a new key, to be made as {own.with_suffix('')})", *yours], SSH_KEY
+        _make_own_key(own.with_suffix(""))
+    return read_public_keys(own) + yours, SSH_KEY
 
 
 def _make_own_key(path: Path) -> None:
     if path.exists():
         raise InputError(f"{path}.pub is missing; `ssh-keygen -y -f {path.name}` prints it")
     private, public = new_key()
-    for file, content in ((path, private), (path.with_suffix(".pub"), f"{public}\n".encode())):
-        with open_output(file, binary=True, mode=0o600) as stream:
-            stream.write(content)
-        give_back(file)
-    log.info("you have no SSH key, so %s was made; keep it out of version control", path)
+    write_private(path, private)
+    write_public(path.with_suffix(".pub"), f"{public}\n".encode())
+    log.info("%s was made: whoever has it can log in to this site's devices", path)
 
 
 def read_public_keys(path: Path) -> list[str]:

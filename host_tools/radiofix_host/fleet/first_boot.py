@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import uuid
 from typing import Any, NamedTuple
 
 from radiofix.errors import InputError
@@ -17,6 +18,12 @@ SCRIPT = "/boot/firmware/firstrun.sh"
 _FIRST_BOOKWORM, _FIRST_TRIXIE = "2023-10-10", "2025-10-01"
 _OWN_KERNEL_ARGUMENTS = ("systemd.run", "systemd.unit=", "ds=nocloud")
 _BEGIN, _END = "# radiofix begins", "# radiofix ends"
+# WiFi is left to a key file. Trixie rewrites netplan's files as it starts, and a power cut can empty them.
+_WIRED = {
+    "version": 2,
+    "renderer": "NetworkManager",
+    "ethernets": {"eth0": {"dhcp4": True, "optional": True}},
+}
 
 
 class System(NamedTuple):
@@ -57,7 +64,7 @@ def boot_files(
         "user": settings.user,
         "authorized_keys": "\n".join(access.authorized_keys),
         "country": settings.country.upper(),
-        "wifi.nmconnection": "" if system.cloud_init or not settings.wifi else _connection(access),
+        "wifi.nmconnection": _connection(access) if settings.wifi else "",
     }
     files = {f"{FOLDER}/release/{name}": content for name, content in release.items()}
     files |= {f"{FOLDER}/{name}": f"{text}\n".encode() for name, text in values.items() if text}
@@ -68,7 +75,7 @@ def boot_files(
         # cloud-init sets a machine up again only when this id is new to it.
         instance = f"radiofix-{os.urandom(6).hex()}"
         files["meta-data"] = _yaml({"instance-id": instance, "dsmode": "local"})
-        files["network-config"] = _yaml({"network": _network(access)})
+        files["network-config"] = _yaml({"network": _WIRED})
         files["user-data"] = b"#cloud-config\n" + _yaml(_user_data(access))
         start = [f"ds=nocloud;i={instance}"]
     else:
@@ -104,33 +111,13 @@ def _user_data(access: Access) -> dict[str, Any]:
     }
 
 
-def _network(access: Access) -> dict[str, Any]:
-    settings = access.settings
-    network: dict[str, Any] = {"version": 2, "renderer": "NetworkManager"}
-    network["ethernets"] = {"eth0": {"dhcp4": True, "optional": True}}
-    if settings.wifi:
-        point: dict[str, Any] = {"password": access.wifi_password} if access.wifi_password else {}
-        if settings.wifi_hidden:
-            point["hidden"] = True
-        network["wifis"] = {
-            "wlan0": {
-                # The Pi's own radio is wlan1 whenever a USB adapter is found before it.
-                "match": {"name": "wlan*"},
-                "dhcp4": True,
-                "optional": True,
-                "regulatory-domain": settings.country.upper(),
-                "access-points": {settings.wifi: point},
-            }
-        }
-    return network
-
-
 def _connection(access: Access) -> str:
     """NetworkManager's key file. An unusual name is given as bytes, which have no escapes to get wrong."""
     name = access.settings.wifi
     if not re.fullmatch(r"[A-Za-z][\w .-]*\w", name, re.ASCII):
         name = "".join(f"{byte};" for byte in name.encode())
-    lines = ["[connection]", "id=radiofix", "type=wifi", "autoconnect-retries=0"]
+    # It names no interface: the Pi's own radio is wlan1 whenever a USB adapter is found before it.
+    lines = ["[connection]", "id=radiofix", f"uuid={uuid.uuid4()}", "type=wifi", "autoconnect-retries=0"]
     lines += ["[wifi]", f"ssid={name}", f"hidden={str(access.settings.wifi_hidden).lower()}"]
     if access.wifi_password:
         escaped = re.sub("^ | $", r"\\s", access.wifi_password.replace("\\", "\\\\"))

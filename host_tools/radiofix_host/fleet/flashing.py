@@ -4,32 +4,35 @@ import argparse
 import logging
 import re
 import shlex
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from radiofix.errors import InputError
-from radiofix.formats.secrets import Secrets
+from radiofix.formats.beacons import is_beacon
 from radiofix.formats.sections.fleet import FleetSettings
 from radiofix.formats.site import Site
 from radiofix_host.fleet import access, circuitpy, first_boot, inventory
+from radiofix_host.fleet.configuration import senders_of
+from radiofix_host.fleet.dependencies import offline_bundle
+from radiofix_host.fleet.deployment import PLAIN_NOTE, SENDERS, Deployment
 from radiofix_host.fleet.inventory import Device
-from radiofix_host.fleet.profiles import Profile
+from radiofix_host.fleet.profiles import Profile, load_profile
 from radiofix_host.fleet.release import make_release
-from radiofix_host.fleet.software import dependency_wheels
 from radiofix_host.fleet.volumes import Volume
+from radiofix_host.terminal import progress
 
 log = logging.getLogger(__name__)
 
 # What `--dry-run` hides in each file.
 _SECRET_PARTS = {
-    "host_key": r"(?s).+",
-    "network-config": r"(?<=password: ).*",
     "wifi.nmconnection": r"(?<=psk=).*",
-    "secrets.toml": r'(?<= = )".+"',
+    "secrets.toml": r'(?m)(?:(?<== )|(?<=^ {4})|(?<=\[))".+"',
     circuitpy.SETTINGS: r'"[0-9a-fA-F]{12,}"',
 }
-_LONG_FILES = (".whl", ".py", ".png", ".jpg", ".jpeg", ".svg", ".webp", "model.json", "manifest.json")
+_LONG_FILES = (".whl", ".deb", ".lock", ".py", "model.json", "manifest.json")
+_PICTURES = (".pdf", ".png", ".jpg", ".jpeg", ".svg", ".webp")
 
 
 class Contents(NamedTuple):
@@ -42,30 +45,36 @@ class Contents(NamedTuple):
 
 
 def drive_contents(
-    drive: Volume, site: Site, secrets: Secrets | None, profile: Profile, args: argparse.Namespace
+    drive: Volume, deployment: Deployment, profile: Profile, args: argparse.Namespace
 ) -> Contents:
     system = circuitpy.identify(drive, args.target)
-    return Contents(system, circuitpy.drive_files(drive, site, secrets, args.node, profile), circuitpy.FOLDER)
+    files = circuitpy.drive_files(drive, deployment.site, deployment.secrets, args.node, profile)
+    return Contents(system, files, circuitpy.FOLDER)
 
 
 def boot_contents(
-    boot: Volume, site: Site, secrets: Secrets | None, profile: Profile, args: argparse.Namespace
+    boot: Volume, deployment: Deployment, profile: Profile, args: argparse.Namespace
 ) -> Contents:
+    site, secrets = deployment.site, deployment.secrets
     system = first_boot.identify(boot, args.image or args.target)
     settings = _settings(site, args)
-    host_name, device = _device(site, profile, args)
-    make_release(site, secrets, args.node, device)  # Bad input is refused before a question or a download.
+    if profile.name in SENDERS:
+        deployment.need_hubs_authority()
+    host_name, device = _device(deployment, profile, args)
+    make_release(deployment, args.node, device)  # Bad input is refused before a question or a download.
     password = access.wifi_password(settings, secrets.wifi_password if secrets else "")
     authorized_keys, identity = access.login_keys(site, args.ssh_key, args.dry_run)
     private_host_key, host_key = access.new_key()
     device = replace(device, user=settings.user, identity=identity, host_key=host_key)
-    wheels = None
+    bundle: dict[str, bytes] | None = None
     if args.offline:
-        fetched = [dependency_wheels(profile.extra, python, system.machine) for python in system.pythons]
-        wheels = {name: content for each in fetched for name, content in each.items()}
-    release = make_release(site, secrets, args.node, device, wheels)
+        for python in system.pythons:
+            with progress(f"libraries for Python {python}") as show:
+                bundle = (bundle or {}) | offline_bundle(site, device, python, system.machine, show)
+    release = make_release(deployment, args.node, device, bundle)
     way_in = access.Access(host_name, settings, password, authorized_keys, private_host_key)
-    _advise(site, profile, settings, system)
+    for advice in _advice(deployment, args.node, device, settings, system):
+        log.warning("warning: %s", advice)
     files = first_boot.boot_files(boot, system, profile, way_in, release.files)
     return Contents(f"Raspberry Pi OS {system.name}", files, first_boot.FOLDER, device)
 
@@ -77,9 +86,9 @@ def _settings(site: Site, args: argparse.Namespace) -> FleetSettings:
         raise InputError(str(error)) from None
 
 
-def _device(site: Site, profile: Profile, args: argparse.Namespace) -> tuple[str, Device]:
+def _device(deployment: Deployment, profile: Profile, args: argparse.Namespace) -> tuple[str, Device]:
     """Its host name and its entry. A device that is flashed again keeps what fleet.toml says of it."""
-    devices = inventory.load_devices(site)
+    site, devices = deployment.site, deployment.devices
     host_name = inventory.host_name(site, args.node, devices)
     host = f"{host_name}.local"
     if profile.service == "hub" and site.hub.address.lower().partition(".")[2] == "local":
@@ -97,21 +106,37 @@ def _device(site: Site, profile: Profile, args: argparse.Namespace) -> tuple[str
             raise InputError(f"--arguments: {error}") from None
     if args.model:
         device = replace(device, model=inventory.beside_site(site, args.model))
-    return host_name, device
+    return host_name, deployment.brought_up_to_date(device)
 
 
-def _advise(site: Site, profile: Profile, settings: FleetSettings, system: first_boot.System) -> None:
+def _advice(
+    deployment: Deployment, name: str, device: Device, settings: FleetSettings, system: first_boot.System
+) -> Iterator[str]:
+    site, profile = deployment.site, load_profile(device.board)
     if not settings.wifi:
-        log.warning("warning: no WiFi is set (--wifi, or fleet.wifi), so this device needs Ethernet")
+        yield "no WiFi is set (--wifi, or fleet.wifi), so this device needs Ethernet"
     if not settings.country and profile.service in ("sniff", "seek"):
-        log.warning("warning: with no country (--country, or fleet.country) the Pi blocks every WiFi adapter")
-    if profile.service in ("sniff", "rfid") and not inventory.has_hub(site):
-        log.warning(
-            "warning: no hub is known, so this node keeps its readings for `radiofix pull`; "
+        yield "with no country (--country, or fleet.country) the Pi blocks every WiFi adapter"
+    if device.board in SENDERS and not (site.hub.configured or deployment.hub):
+        yield (
+            "no hub is known, so this node keeps its readings for `radiofix pull`; "
             "for a live page flash the hub first, or set hub.address"
         )
+    elif device.board in SENDERS and not (device.encrypted or site.hub.node_endpoint().tls):
+        yield (
+            "this node will send without encryption; for that, flash the hub first, "
+            "or run `radiofix fleet update` once the hub has been flashed"
+        )
+    bluetooth = {node.id for node in site.nodes_of("ble")} & set(senders_of(site, name, device, profile))
+    if bluetooth and not any(map(is_beacon, deployment.need_secrets().enrolled.values())):
+        yield f"{min(bluetooth)} hears only enrolled beacons, and there is none; see `radiofix enrol`"
+    if device.allow_plain:
+        yield PLAIN_NOTE
     if system.machine != "aarch64":
-        log.warning("warning: this is the 32-bit Raspberry Pi OS; radiofix is made for the 64-bit one")
+        yield (
+            "this is the 32-bit Raspberry Pi OS, whose libraries cannot be checked against the lock; "
+            "radiofix is made for the 64-bit one"
+        )
 
 
 def describe(contents: Contents) -> str:
@@ -119,7 +144,8 @@ def describe(contents: Contents) -> str:
     lines = []
     for name, content in contents.files.items():
         lines.append(f"== {name} ({len(content):,} bytes)")
-        if not name.endswith(_LONG_FILES) and len(content) < 20_000:
+        if not name.endswith(_LONG_FILES + _PICTURES) and len(content) < 20_000:
             text, secret = content.decode(errors="replace"), _SECRET_PARTS.get(PurePosixPath(name).name)
+            text = re.sub(r"(?s)-----BEGIN [A-Z ]*PRIVATE KEY.+", "(hidden)", text)
             lines.append((re.sub(secret, "(hidden)", text) if secret else text).rstrip())
     return "\n".join(lines)

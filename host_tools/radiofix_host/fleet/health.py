@@ -16,7 +16,10 @@ _FROM_BEAT = ("uptime_s", "frames_per_s", "spool_windows", "spool_bytes", "hub_c
 
 
 def ask_status(session: Session, device: Device) -> dict[str, Any]:
-    return session.ask("status", state=device.state, service=load_profile(device.board).service)
+    service = load_profile(device.board).service
+    # A sniffer has a heartbeat for each of its radios.
+    beats = [service, "ble"] if service == "sniff" else [service]
+    return session.ask("status", state=device.state, service=service, beats=beats)
 
 
 def clock_error_s(session: Session) -> float:
@@ -29,30 +32,30 @@ def clock_error_s(session: Session) -> float:
 def device_health(device: Device, has_hub: bool) -> dict[str, Any]:
     with connect(device) as session:
         status, error_s = ask_status(session, device), clock_error_s(session)
-    beat, manifest = status["beat"], status["manifest"]
-    if not has_hub:
-        beat.pop("hub_connected", None)
+    for each in () if has_hub else status["beats"]:
+        each.pop("hub_connected", None)
+    beat, manifest = (status["beats"] or [{}])[0], status["manifest"]
     return {
         "version": beat.get("radiofix") or manifest["radiofix"],
         "build": manifest["build"],
         **{key: beat.get(key) for key in _FROM_BEAT},
         "clock_error_s": round(error_s, 3),
         **{key: status[key] for key in ("synchronised", "temperature_c", "free_bytes", "boot_s")},
+        "node_faults": beat.get("node_faults") or [],
         "problems": [printable(each) for each in problems_of(status, error_s, device.board)],
     }
 
 
 def problems_of(status: dict[str, Any], error_s: float, board: str) -> list[str]:
-    beat, outcome, problems = status["beat"], status["outcome"], []
+    beats, outcome, problems = status["beats"], status["outcome"], []
     if status["installing"]:
         problems.append(f"still installing. {outcome.get('cause', '')}".strip(". "))
-    elif not beat:
+    elif not beats:
         problems.append(f"the service is not running. {status['last_words']}".strip(". "))
-    elif status["time"] - beat["time"] > 4 * STATUS_EVERY_S:
-        problems.append(f"the service has been silent for {status['time'] - beat['time']:.0f} s")
-    if beat.get("problem"):
-        problems.append(beat["problem"])
-    if beat.get("hub_connected") is False:
+    elif (silent_s := status["time"] - min(beat["time"] for beat in beats)) > 4 * STATUS_EVERY_S:
+        problems.append(f"the service has been silent for {silent_s:.0f} s")
+    problems += [beat["problem"] for beat in beats if beat.get("problem")]
+    if any(beat.get("hub_connected") is False for beat in beats):
         problems.append("it does not reach the hub")
     if board == "pi-hub" and abs(error_s) > WRONG_CLOCK_S:
         problems.append("the hub's clock is wrong; `radiofix fleet update --set-clock` sets it")
@@ -63,3 +66,13 @@ def problems_of(status: dict[str, Any], error_s: float, board: str) -> list[str]
     if status["free_bytes"] < LOW_DISK_BYTES:
         problems.append("its card is nearly full")
     return problems
+
+
+def add_node_faults(reports: list[dict[str, Any]]) -> None:
+    """What a hub has found in a node's readings goes under that node's device, or else under the hub."""
+    by_name = {report["id"]: report for report in reports}
+    for hub in reports:
+        for found in hub.get("node_faults", ()):
+            sentence = f"the hub finds a fault in node {found['id']} ({found['fault']}). {found['advice']}"
+            report = by_name.get(found["id"]) or by_name.get(found["id"].rpartition("/")[0], hub)
+            report["problems"].append(printable(sentence).strip())

@@ -5,13 +5,14 @@ import os
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path, PureWindowsPath
 
 from radiofix.errors import InputError
-from radiofix.formats.output import open_output
 from radiofix.formats.settings import load_settings, nearest, read_toml, setting
 from radiofix.formats.site import Site
+from radiofix_host.fleet.private_files import ignore_secrets, write_public
 from radiofix_host.fleet.profiles import board_names
 
 VERSION = 1
@@ -27,6 +28,7 @@ class Device:
     host: str
     user: str = ""
     port: int = setting(0, 1, 65535)
+    # A private SSH key, relative to the site file.
     identity: str = ""
     # Pinned when the card was made. Without it, the user's known_hosts must have the device's key.
     host_key: str = ""
@@ -36,6 +38,12 @@ class Device:
     model: str = ""
     # The service's `--state`, on a machine that was set up by hand.
     state: str = ""
+    # Whether it has been given TLS and its own login.
+    encrypted: bool = False
+    # Whether this hub also serves as it did before it encrypted: its page, and the shared login, without TLS.
+    allow_plain: bool = False
+    # It was only flashed to an empty folder, for a look. Only other such previews take notice of it.
+    preview: bool = False
 
     def __post_init__(self) -> None:
         boards = [name for name in board_names() if name.startswith("pi-")]
@@ -59,7 +67,7 @@ def inventory_path(site: Site) -> Path:
     return site.path.with_name(FILE_NAME)
 
 
-def load_devices(site: Site) -> dict[str, Device]:
+def load_devices(site: Site, previews: bool = False) -> dict[str, Device]:
     path = inventory_path(site)
     table = read_toml(path) if path.exists() else {}
     if table.get("version", VERSION) != VERSION:
@@ -67,11 +75,45 @@ def load_devices(site: Site) -> dict[str, Device]:
             f"{path}: version is {table['version']!r}, and this radiofix reads {VERSION}; upgrade radiofix"
         )
     devices = load_settings(_Inventory, table, str(path)).devices
-    return {unicodedata.normalize("NFC", name): device for name, device in devices.items()}
+    return {
+        unicodedata.normalize("NFC", name): _with_portable_identity(site, device)
+        for name, device in devices.items()
+        if previews or not device.preview
+    }
+
+
+def _with_portable_identity(site: Site, device: Device) -> Device:
+    """Version 0.1 stored the key's absolute path, which a folder that has moved has left behind."""
+    stored = PureWindowsPath(device.identity)  # It takes either kind of slash.
+    if not stored.root:
+        return device
+    if os.path.exists(device.identity):
+        return replace(device, identity=portable_path(site, Path(device.identity)))
+    tails = (Path(*stored.parts[start:]) for start in range(1, len(stored.parts)))
+    found = next((tail for tail in tails if (site.path.parent / tail).is_file()), None)
+    return replace(device, identity=found.as_posix()) if found else device
+
+
+def portable_path(site: Site, path: Path) -> str:
+    """A key's path, as it stays true when the site's folder moves."""
+    for folder, start in ((site.path.parent, ""), (users_home(), "~/")):
+        with suppress(ValueError):
+            return start + (path.parent.resolve() / path.name).relative_to(folder.resolve()).as_posix()
+    return str(path.absolute())
+
+
+def users_home() -> Path:
+    return Path(f"~{os.environ.get('SUDO_USER', '')}").expanduser()
+
+
+def reachable(site: Site, device: Device) -> Device:
+    """The entry as `ssh` needs it."""
+    identity = device.identity and str(site.path.parent / os.path.expanduser(device.identity))
+    return replace(device, identity=identity)
 
 
 def choose_devices(site: Site, names: Sequence[str] | None) -> dict[str, Device]:
-    """The devices that the user named, or else all."""
+    """The devices that the user named, or else all, ready to connect to."""
     devices = load_devices(site)
     if not devices:
         raise InputError(f"{inventory_path(site)}: no devices yet; `radiofix flash` records them there")
@@ -79,27 +121,24 @@ def choose_devices(site: Site, names: Sequence[str] | None) -> dict[str, Device]
     for name in names:
         if name not in devices:
             raise InputError(f"{inventory_path(site)}: there is no device {name!r}{nearest(name, devices)}")
-    return {name: devices[name] for name in names}
+    return {name: reachable(site, devices[name]) for name in names}
 
 
 def record_device(site: Site, name: str, device: Device) -> None:
     import tomli_w
 
     # Read again, since another card may have been finished in another terminal meanwhile.
-    devices = {**load_devices(site), name: device}
+    devices = load_devices(site, previews=True)
+    if device.preview and name in load_devices(site):
+        return
+    devices[name] = device
     tables = {
         key: {each.name: getattr(entry, each.name) for each in fields(entry) if getattr(entry, each.name)}
         for key, entry in devices.items()
     }
-    with open_output(inventory_path(site)) as stream:
-        stream.write(_HEADER + tomli_w.dumps({"version": VERSION, "devices": tables}))
-    give_back(inventory_path(site))
-
-
-def give_back(path: Path) -> None:
-    """A file that was made under sudo belongs to whoever called sudo."""
-    if "SUDO_UID" in os.environ and os.geteuid() == 0:
-        os.chown(path, int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1)))
+    text = _HEADER + tomli_w.dumps({"version": VERSION, "devices": tables})
+    write_public(inventory_path(site), text.encode())
+    ignore_secrets(site.path.parent)
 
 
 def host_name(site: Site, name: str, devices: Mapping[str, Device]) -> str:
@@ -118,15 +157,10 @@ def _plain(text: str) -> str:
     return "-".join(re.findall("[a-z0-9]+", letters))
 
 
-def hub_host(site: Site) -> str:
-    """The hub that has been flashed, if any."""
-    return next((device.host for device in load_devices(site).values() if device.board == "pi-hub"), "")
-
-
 def has_hub(site: Site) -> bool:
-    return site.hub.configured or bool(hub_host(site))
+    return site.hub.configured or any(device.board == "pi-hub" for device in load_devices(site).values())
 
 
 def beside_site(site: Site, path: str) -> str:
     """A path from the command line, as fleet.toml holds it."""
-    return os.path.relpath(path, site.path.parent)
+    return Path(os.path.relpath(path, site.path.parent)).as_posix()

@@ -49,11 +49,12 @@ class ConnectionLost(RadiofixError):
 
 
 class Session:
-    def __init__(self, process: "subprocess.Popen[bytes]", complaints: IO[bytes]) -> None:
+    def __init__(self, process: "subprocess.Popen[bytes]", complaints: IO[bytes], identity: str) -> None:
         self._process = process
         self._requests = cast(IO[bytes], process.stdin)
         self._answers = cast(IO[bytes], process.stdout)
         self._complaints = complaints
+        self._identity = identity
 
     def start(self, program: bytes) -> None:
         with self._within(ANSWER_S):
@@ -94,6 +95,8 @@ class Session:
             self._process.wait(2)
         self._complaints.seek(0)
         said = self._complaints.read(1 << 16).decode(errors="replace").strip()
+        if "Permission denied" in said and self._identity and not os.path.exists(self._identity):
+            return f"its SSH key {self._identity} is not here: copy it from whoever flashed this device"
         advice = next((advice for sign, advice in _ADVICE.items() if sign in said), "")
         return advice or (said.splitlines()[-1] if said else "the connection was lost")
 
@@ -111,7 +114,7 @@ def connect(device: Device) -> Iterator[Session]:
         command = ["ssh", "-T", *_arguments(device, Path(folder)), "--", device.host, remote]
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=complaints)
         try:
-            session = Session(process, complaints)
+            session = Session(process, complaints, device.identity)
             session.start(program)
             yield session
         finally:
@@ -131,7 +134,11 @@ def _arguments(device: Device, folder: Path) -> list[str]:
         arguments += ["-l", device.user]
     if device.port:
         arguments += ["-p", str(device.port)]
-    if device.identity and os.path.exists(identity := os.path.expanduser(device.identity)):
+    if device.identity and os.path.isfile(identity := device.identity):
+        if os.name == "posix" and os.stat(identity).st_mode & 0o077:
+            # An archive or a USB stick has left the key open to others, and ssh would pass it over.
+            identity = shutil.copyfile(identity, f"{folder}/key")
+            os.chmod(identity, 0o600)
         arguments += ["-i", identity]
     return arguments
 

@@ -1,38 +1,69 @@
-"""Sends one device a new release. The device itself tries it and, if need be, rolls back."""
+"""Sends devices a new release. Each device itself tries it and, if need be, rolls back."""
 
 import logging
 import threading
+from collections.abc import Mapping
 
 from radiofix_boards.common.agent import INSTALL_S
 
 from radiofix.errors import RadiofixError
-from radiofix.formats.secrets import Secrets
-from radiofix.formats.site import Site
+from radiofix_host.fleet.dependencies import offline_bundle
+from radiofix_host.fleet.deployment import HUB, SENDERS, Deployment
 from radiofix_host.fleet.health import ask_status, clock_error_s
-from radiofix_host.fleet.inventory import Device
-from radiofix_host.fleet.profiles import load_profile
+from radiofix_host.fleet.inventory import Device, reachable
 from radiofix_host.fleet.release import checksums, make_release
-from radiofix_host.fleet.software import dependency_wheels
-from radiofix_host.fleet.ssh import ConnectionLost, connect
+from radiofix_host.fleet.ssh import ConnectionLost, connect, on_each
 
 log = logging.getLogger(__name__)
+
+Outcomes = dict[str, str | RadiofixError]
 
 FILE_S = 600.0
 # One download serves every device of a kind.
 _downloading = threading.Lock()
 
 
-def update_device(site: Site, secrets: Secrets | None, name: str, device: Device, offline: bool) -> str:
-    with connect(device) as session:
+def update_all(deployment: Deployment, chosen: Mapping[str, Device], offline: bool) -> Outcomes:
+    """Hubs go first, so that a node never moves to a login or to TLS that its hub does not have."""
+    for name, device in chosen.items():
+        # Bad input is refused before any device is touched.
+        make_release(deployment, name, deployment.brought_up_to_date(device))
+    hubs = {name: device for name, device in chosen.items() if device.board == HUB}
+    if not hubs and any(device.board in SENDERS for device in chosen.values()):
+        deployment.need_hubs_authority()
+    were_plain = deployment.plain_senders
+    outcomes = _update_some(deployment, hubs, offline)
+    outcomes |= _update_some(deployment, {name: chosen[name] for name in chosen if name not in hubs}, offline)
+    if were_plain and not deployment.plain_senders:
+        # The shared login was let in for those nodes alone.
+        done = {name: deployment.devices[name] for name in hubs if isinstance(outcomes[name], str)}
+        closing = {name: hub for name, hub in done.items() if not hub.allow_plain}
+        outcomes |= _update_some(deployment, closing, offline)
+    return outcomes
+
+
+def _update_some(deployment: Deployment, devices: Mapping[str, Device], offline: bool) -> Outcomes:
+    wanted = {name: deployment.brought_up_to_date(device) for name, device in devices.items()}
+    for device in wanted.values():
+        deployment.save_authority(device)
+    outcomes = on_each(wanted, lambda name, device: _update_device(deployment, name, device, offline))
+    for name, outcome in outcomes.items():
+        if isinstance(outcome, str) and wanted[name] != deployment.devices[name]:
+            deployment.record(name, wanted[name])
+    return outcomes
+
+
+def _update_device(deployment: Deployment, name: str, device: Device, offline: bool) -> str:
+    site = deployment.site
+    with connect(reachable(site, device)) as session:
         status = ask_status(session, device)
-        release = make_release(site, secrets, name, device)
+        release = make_release(deployment, name, device)
         if status["manifest"]["release"] == release.id and not status["installing"]:
-            return "up to date" if status["beat"] else "up to date, but its service is not running"
+            return "up to date" if status["beats"] else "up to date, but its service is not running"
         if offline:
             with _downloading:
-                extra = load_profile(device.board).extra
-                wheels = dependency_wheels(extra, status["python"], status["machine"])
-            release = make_release(site, secrets, name, device, wheels)
+                bundle = offline_bundle(site, device, status["python"], status["machine"])
+            release = make_release(deployment, name, device, bundle)
         try:
             offer = session.ask("offer", within_s=FILE_S, release=release.id, files=checksums(release.files))
             for file in offer["wanted"]:

@@ -56,6 +56,8 @@ class HubSettings:
     spool_mb: float = setting(200.0, 0.1, 1e5)
     # Whether the hub announces its entities to Home Assistant.
     home_assistant: bool = True
+    # Whether ESPresense boards send to a flashed hub, which then lets their login in without TLS.
+    espresense: bool = False
     # The first level of every MQTT topic.
     topic_prefix: str = setting("radiofix", most=100)
 
