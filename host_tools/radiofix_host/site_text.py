@@ -94,7 +94,7 @@ def _cut(text: str) -> list[_Table]:
 def _rewrite_entries(
     tables: list[_Table], name: str, entries: Sequence[dict[str, Any]], sources: Sequence[int | None]
 ) -> None:
-    """Those that stay keep their order, and new ones follow them."""
+    """Those that stay keep their order. A new one goes before the next of them, or else last."""
     places = [place for place, table in enumerate(tables) if table.path == [name]]
     kept = dict(zip(sources, entries, strict=True))
     for index, table in enumerate(tables[place] for place in places):
@@ -103,15 +103,17 @@ def _rewrite_entries(
         else:
             remarks = "".join(line for line in _statements(table.body) if line.lstrip().startswith("#"))
             table.header, table.body, table.gap = "", "", remarks + table.gap.lstrip("\n")
-    new = [entry for source, entry in zip(sources, entries, strict=True) if source is None]
-    if new:
-        place = places[-1] if places else len(tables) - 1
-        last, added = tables[place], [_Table(f"\n[[{name}]]\n", _edited("", entry)) for entry in new]
+    place = places[-1] if places else len(tables) - 1
+    for source, entry in reversed(list(zip(sources, entries, strict=True))):
+        if source is not None:
+            place = places[source] - 1
+            continue
+        before, added = tables[place], _Table(f"\n[[{name}]]\n", _edited("", entry))
         # Comments right under a table's keys are its own, as a setting that is switched off is.
-        own, blank, rest = ("\n" + last.gap).partition("\n\n")
-        if blank and places and last.header:
-            last.gap, added[-1].gap = own[1:] + "\n" * bool(own), "\n" + rest
-        tables[place + 1 : place + 1] = added
+        own, blank, rest = ("\n" + before.gap).partition("\n\n")
+        if blank and places and before.header:
+            before.gap, added.gap = own[1:] + "\n" * bool(own), "\n" + rest
+        tables.insert(place + 1, added)
 
 
 def _edited(body: str, wanted: Mapping[str, Any]) -> str:

@@ -61,7 +61,7 @@ def write_site(site: Site, kind: str, nodes: Sequence[Node], path: str) -> Site:
             entries.append((index, entry | _place(waiting.pop(id))))
         elif id not in replaced:
             entries.append((index, entry))
-    entries += [(None, _identity(node) | _place(node)) for node in waiting.values()]
+    entries += [(None, node_entry(node)) for node in waiting.values()]
     document["nodes"] = [entry for _, entry in entries]
     _move_paths(document, site.path.parent.resolve(), Path(path).parent.resolve())
     written = parse_site(document, path)
@@ -84,13 +84,13 @@ def _move_paths(document: dict[str, Any], old: Path, new: Path) -> None:
             table[key] = Path(os.path.relpath(old / table[key], new)).as_posix()
 
 
-def _identity(node: Node) -> dict[str, Any]:
+def node_entry(node: Node) -> dict[str, Any]:
     entry: dict[str, Any] = {"id": node.id, "kind": node.kind}
     if node.floor:
         entry["floor"] = node.floor
     if node.kind == "mmwave":
         entry["elements"] = node.elements
-    return entry
+    return entry | _place(node)
 
 
 def _place(node: Node) -> dict[str, Any]:
