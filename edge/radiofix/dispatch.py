@@ -19,6 +19,7 @@ from radiofix.formats.overwriting import guarding_inputs, same_file
 from radiofix.options import OutputPath
 
 EXTRA_OF_LIBRARY = {
+    "PIL": "host",
     "aiohttp": "hub",
     "amqtt": "hub",
     "llrpkit": "host",
@@ -28,10 +29,12 @@ EXTRA_OF_LIBRARY = {
     "paho": "wifi",
     "prometheus_client": "hub",
     "pymavlink": "uav",
+    "pypdfium2": "host",
     "scapy": "wifi",
     "scipy": "host",
     "serial": "uav",
     "sllurp": "rfid",
+    "tomlkit": "host",
     "yaml": "host",
 }
 
