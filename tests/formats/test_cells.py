@@ -98,6 +98,11 @@ def test_an_address_reads_alike_in_every_spelling(address):
     assert {cells.node_key(f"{each}/2") for each in spellings} == {address.hex(":") + "/2"}
 
 
+def test_a_floor_keeps_its_id_unless_that_is_a_respelled_whole_number():
+    spelled = ("1.0", "-1,00", "1.5", "01", "Erdgeschoß", "")
+    assert [cells.floor_id(each) for each in spelled] == ["1", "-1", "1.5", "01", "Erdgeschoß", ""]
+
+
 def test_names():
     assert cells.device_name("E280 1160 6000 0209") == cells.device_name("0xe280116060000209")
     assert cells.device_name(" Zoe\u0308\u200b\0") == "Zoë"

@@ -194,6 +194,29 @@ def test_convert_conceals_a_tables_addresses_and_keeps_that_they_are_self_assign
         assert {(each.device[: len(start)], each.random) for each in readings} == {(start, True)}
 
 
+@pytest.mark.parametrize(
+    ("device", "marks", "unmarked"),
+    [
+        ("3c:22:fb:9a:41:d7", {False}, 0),
+        ("\x1b[32mda:5e:07:c1:b3:f9\x1b[0m", {True}, 0),
+        ("9f86d0", {False}, 36),
+    ],
+)
+def test_what_a_table_leaves_open_about_its_addresses_stays_open(run, device, marks, unmarked):
+    save("time,node,device,rssi", "{t},{n}," + device + ",{r}")
+    run("convert", "table.csv", "-o", "converted.csv")
+    for name in ("table.csv", "converted.csv"):
+        inputs = Inputs(load_site("site.toml"), [name], Problems())
+        assert {each.random for each in inputs} == marks
+        assert inputs.unmarked.get(name, 0) == unmarked
+
+
+def test_nodes_that_are_numbers_match_as_pandas_writes_them(folder):
+    (folder / "site.toml").write_text(SITE.replace("door", "1").replace("hall", "1.10"))
+    save("time,node,device,rssi", "{t},{n},{d},{r}", heard=[(START, id, "a", -60) for id in ("1.0", "1.10")])
+    assert [each.node for each in Inputs(load_site("site.toml"), ["table.csv"], Problems())] == ["1", "1.10"]
+
+
 def save_workbook():
     book = openpyxl.Workbook()
     book.active.append(["What this is"])

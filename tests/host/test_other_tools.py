@@ -157,6 +157,9 @@ def test_kismet_levels_beside_bare_frames_and_a_stripped_log(folder):
     kismet(folder / "air", HEARD, {"door": "door", "hall": "hall"}, link_type=105)
     assert read("air") == (concealed(HEARD), "")
     with closing(sqlite3.connect(folder / "air")) as log, log:
+        log.execute("UPDATE packets SET phyname = 'Unknown' WHERE datasource = 'hall'")
+    assert read("air") == (concealed(HEARD), "")
+    with closing(sqlite3.connect(folder / "air")) as log, log:
         log.execute("UPDATE packets SET packet = ''")
     with pytest.raises(InputError, match="stripped"):
         read("air")
@@ -314,6 +317,12 @@ def test_sllurp_log_and_readers_that_the_site_does_not_name(folder):
     save("192.0.2.8", "192.0.2.9")
     with pytest.raises(InputError, match="several sources"):
         read("log.csv")
+
+
+@pytest.mark.parametrize("port", ["2.0", "2,00", "2.000E+00", "\uff12"])
+def test_an_antenna_that_a_spreadsheet_respelled(folder, port):
+    (folder / "log.csv").write_text(f"time;antenna;rssi;epc\n{START + 1.5};{port};-70;{EPC}\n", "utf-8")
+    assert read("log.csv") == ([(*TAG_READS[1], False)], "")
 
 
 def test_airodump_summary_says_what_to_record(folder):

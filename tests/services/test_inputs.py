@@ -110,9 +110,10 @@ def test_a_node_that_is_an_address_matches_in_any_spelling(site):
     assert replay(site, respelled) == (replay(site, save(site, ROWS))[0], {})
 
 
-def test_a_spreadsheets_days_are_not_taken_for_seconds(site):
+@pytest.mark.parametrize("every_s", [1, 9001])
+def test_a_spreadsheets_days_are_not_taken_for_seconds(site, every_s):
     with pytest.raises(InputError, match="a spreadsheet's days"):
-        replay(site, save(site, [f"{46082.6 + second / 86400},door,a,-60\n" for second in range(20)]))
+        replay(site, save(site, [f"{46082.6 + row * every_s / 86400},door,a,-60\n" for row in range(20)]))
     assert (
         len(replay(site, save(site, [f"{46082.6 + second},door,a,-60\n" for second in range(20)]))[0]) == 20
     )

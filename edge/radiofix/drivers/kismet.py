@@ -6,15 +6,17 @@ import struct
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
-from radiofix.core.capture.frames import BARE, RADIOTAP
+from radiofix.core.capture.frames import BARE, PPI, PRISM, RADIOTAP
 from radiofix.drivers.database import connect
+from radiofix.drivers.link_types import AVS
 from radiofix.drivers.stored_readings import READ_ERRORS
 from radiofix.errors import InputError
 from radiofix.formats.cells import LATEST_TIME
 from radiofix.formats.pcap import MAX_FRAME_BYTES, MAX_INTERFACES, Interface, Packet, distinct_name
 from radiofix.formats.problems import Problems
 
-_WIFI = "FROM packets WHERE phyname = 'IEEE802.11'"
+# A packet that Kismet did not dissect has no phy, so the link type counts too.
+_WIFI = f"FROM packets WHERE phyname = 'IEEE802.11' OR dlt IN {BARE, PRISM, RADIOTAP, AVS, PPI}"
 _TIME = "ts_sec + ts_usec / 1e6"
 # A radiotap header with a channel and a level.
 _RADIOTAP = struct.Struct("<2xHIH2xb")

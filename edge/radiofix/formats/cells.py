@@ -33,7 +33,10 @@ _MAYBE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL_MARK = re.compile(r"-?\d+([.,])\d+")
 # As tshark prints a frame's levels: that of all antennas together, then each one's.
 _SEVERAL_LEVELS = re.compile(r"(-\d+)(?: ?dbm)?(?:[,; |] ?-\d+(?: ?dbm)?)+", re.I)
-_BYTES_LITERAL = re.compile(r"b'([0-9a-f]+)'", re.I)
+_BYTES_LITERAL = re.compile(r"b['‘’]([0-9a-f]+)['’]", re.I)
+_RESPELLED_WHOLE = re.compile(r"-?\d+[.,]0+|-?\d(?:[.,]\d+)?E\+0\d", re.I)
+# As a log that was copied from a terminal has them.
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 # In a table with a column for each node.
 NOT_HEARD = (100.0, -200.0)
 _NO_VALUE = {"", "-", "--", "nan", "na", "n/a", "#n/a", "none", "null", "-inf"}
@@ -145,7 +148,7 @@ def _spelled_time(cell: str, calendar: Calendar) -> float:
 
 def text(cell: str) -> str:
     """Trimmed, and without the apostrophe that keeps a spreadsheet from running it."""
-    value = cell.strip().strip(_INVISIBLE).strip()
+    value = (_COLOUR_CODE.sub("", cell) if "\x1b" in cell else cell).strip().strip(_INVISIBLE).strip()
     if not value.isascii():
         value = unicodedata.normalize("NFC", value)
     if value.startswith("'") and value.lstrip("'").startswith(FORMULA_STARTS):
@@ -183,9 +186,21 @@ def is_address(device: str) -> bool:
     return len(device) == 17 and device[2::3] == ":::::" and not device.strip("0123456789abcdef:")
 
 
-def is_self_assigned(device: str) -> bool:
-    """Whether a name from `device_name` is an address with the locally administered bit."""
-    return len(device) == 17 and device[1] in "2367abef" and device[2::3] == ":::::"
+def is_self_assigned(device: str) -> bool | None:
+    """The locally administered bit of a name from `device_name`, or None if it is no address."""
+    return device[1] in "2367abef" if is_address(device) else None
+
+
+def numbered(id: str) -> str:
+    """A column of whole numbers comes back from pandas or a spreadsheet as 2.0 or 2,00. This is 2."""
+    with suppress(ValueError):
+        if not id.isascii() or _RESPELLED_WHOLE.fullmatch(id):
+            return str(whole_number(id))
+    return id
+
+
+def floor_id(cell: str) -> str:
+    return numbered(text(cell))
 
 
 def file_stem(path: str) -> str:

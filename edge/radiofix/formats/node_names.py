@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterable, Mapping, Sequence
 
 from radiofix.errors import InputError
-from radiofix.formats.cells import node_key
+from radiofix.formats.cells import node_key, numbered
 from radiofix.formats.column_names import squashed
 
 MAX_LISTED = 12
@@ -50,8 +50,9 @@ class NodeNames:
         return [name for name in self._renames if name not in self._used_renames]
 
     def spelled(self, name: str) -> str:
-        """An id that is an address gets the spelling that it has in the site file."""
-        return self._renamed(name) or self._spellings.get(node_key(name), name)
+        """An id that is an address or a number gets the spelling that it has in the site file."""
+        known = self._renamed(name) or self._spellings.get(node_key(name))
+        return known or self._spellings.get(numbered(name), name)
 
     def in_column(self, name: str) -> str:
         """For a cell of a table's own column of nodes."""
@@ -85,6 +86,7 @@ class NodeNames:
     def of_antenna(self, name: str) -> str:
         """For READER/PORT, where the reader may be an address, with or without LLRP's port, or absent."""
         reader, _, port = name.rpartition("/")
+        name = f"{reader}/{(port := numbered(port))}"
         if node := self._renamed(name) or self._spellings.get(port):
             return node
         host = reader.rpartition(":")[0] if reader.count(":") == 1 else reader

@@ -44,9 +44,11 @@ class Reading(NamedTuple):
 
 
 class SurveyRow(tuple[Reading, float, float]):
-    """A reading and its device's x and y. `floor` is an attribute, so that it unpacks into three values."""
+    """A reading and its device's x and y. The rest are attributes, so that it unpacks into three values."""
 
     floor = ""
+    # Whether the table leaves open if the device's address is self-assigned.
+    unmarked = False
 
     def __new__(cls, reading: Reading, x: float, y: float, floor: str = "") -> Self:
         row = super().__new__(cls, (reading, x, y))
@@ -91,6 +93,8 @@ class ReadingsTable:
     ) -> None:
         self._name, self._problems, self._hints = nodes.file, problems, hints or Hints()
         self._conceal, self._conceal_any = conceal, conceal_any
+        # How many readings so far have neither a `random` cell nor an address to read it from.
+        self.unmarked = 0
         self.finder = ReadingsFinder(nodes.file, _columns(nodes, self._hints, place), nodes, self._hints)
 
     def skim_times(self, stream: IO[str]) -> Iterator[list[float]]:
@@ -99,11 +103,18 @@ class ReadingsTable:
     def readings(self, stream: IO[str]) -> Iterator[Reading]:
         build = tuple.__new__  # Reading(...) would cost a fifth of the time.
         for _, values in self._rows(stream):
+            if values[_RANDOM] is None:
+                values[_RANDOM] = False
+                self.unmarked += 1
             yield build(Reading, values)
 
     def survey_rows(self, stream: IO[str]) -> Iterator[SurveyRow]:
         for _, values in self._rows(stream):
-            yield SurveyRow(Reading._make(values[:-3]), *values[-3:])
+            unmarked, values[_RANDOM] = values[_RANDOM] is None, bool(values[_RANDOM])
+            row = SurveyRow(Reading._make(values[:-3]), *values[-3:])
+            if unmarked:
+                row.unmarked = True
+            yield row
 
     def _rows(self, stream: IO[str]) -> Iterator[tuple[int, list[Any]]]:
         command = self._hints.convert_command(self._name, "--levels", "unsigned")
@@ -116,10 +127,11 @@ class ReadingsTable:
         levels_as_written = not (hints.unsigned or hints.add_db or hints.not_heard)
         plain, nodes, conceal, tshark = True, [""], None, False
         spread: Counter[float] = Counter()
+        is_self_assigned = lru_cache(8192)(cells.is_self_assigned)
         for row in parse_table(stream, finder, self._problems):
             line, values = row
             if values[_RANDOM] is None:
-                values[_RANDOM] = cells.is_self_assigned(values[_DEVICE])
+                values[_RANDOM] = is_self_assigned(values[_DEVICE])
             if finder.header is not header:
                 header, tshark = finder.header, other_tools.is_tshark(finder.header)
                 nodes = [finder.nodes.in_column(each.name.partition(" ")[2]) for each in finder.wide]
@@ -182,7 +194,7 @@ def _columns(nodes: NodeNames, hints: Hints, place: str) -> list[Column]:
     ]
     if place:
         columns += [each._replace(default=math.nan) if place == "optional" else each for each in PLACE]
-        columns.append(Column("floor", cells.text, ""))
+        columns.append(Column("floor", lru_cache(64)(cells.floor_id), ""))
     return columns
 
 
@@ -220,9 +232,16 @@ class ReadingsWriter:
         self._optional = tuple(optional)
         self._table = TableWriter(stream, ("time", "node", "device", "rssi", *self._optional))
 
-    def write(self, reading: Reading, x: float = math.nan, y: float = math.nan, floor: str = "") -> None:
+    def write(
+        self,
+        reading: Reading,
+        x: float = math.nan,
+        y: float = math.nan,
+        floor: str = "",
+        unmarked: bool = False,
+    ) -> None:
         optional = {
-            "random": int(reading.random),
+            "random": "" if unmarked else int(reading.random),
             "frequency_mhz": tidy(reading.frequency_mhz) or "",
             "tx": reading.tx,
             "sector": reading.sector if reading.sector >= 0 else "",

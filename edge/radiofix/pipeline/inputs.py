@@ -48,6 +48,11 @@ class Inputs:
     def share_read(self) -> float:
         return share_read(self._recordings)
 
+    @property
+    def unmarked(self) -> dict[str, int]:
+        """For each table, the readings so far that leave open whether their address is self-assigned."""
+        return {each.name: each.unmarked for each in self._recordings if each.unmarked}
+
     @cached_property
     def clocks(self) -> Clocks:
         """From a pass of its own, which a pipe does not allow."""

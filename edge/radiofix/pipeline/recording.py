@@ -97,6 +97,10 @@ class Recording:
             else set()
         )
 
+    @property
+    def unmarked(self) -> int:
+        return self._table.unmarked if self._table else 0
+
     @contextmanager
     def readings(self) -> Iterator[Iterator[Reading]]:
         with self._opened("") as rows:
@@ -209,9 +213,7 @@ class Recording:
     def _in_seconds(self, blocks: Iterator[list[float]]) -> Iterator[list[float]]:
         """A spreadsheet's dates are days since 1900, which would pass for one crowded second."""
         first = next(blocks, [])
-        if len(set(first)) >= _TIMES_TO_JUDGE_DAYS and _DAYS[0] < min(first) < max(first) < min(
-            min(first) + 1, _DAYS[1]
-        ):
+        if _are_days(first):
             raise InputError(
                 f"{self.name}: times such as {first[0]} look like a spreadsheet's days, not seconds; "
                 "write them as 2026-03-01T14:30:00Z, or as Unix seconds"
@@ -237,3 +239,11 @@ class Recording:
             )
         for name in nodes.unused_renames:
             self._problems.note("names after @ that gave no reading", f"{self.name}: {name!r}")
+
+
+def _are_days(times: list[float]) -> bool:
+    """They span less than one, or have more decimals than any logger's uptime and fall on whole seconds."""
+    if len(set(times)) < _TIMES_TO_JUDGE_DAYS or not _DAYS[0] < min(times) < max(times) < _DAYS[1]:
+        return False
+    on_seconds = all(abs(math.remainder(time * 86400, 1)) < 0.01 for time in times)
+    return max(times) - min(times) < 1 or (on_seconds and any(time != round(time, 6) for time in times))

@@ -122,7 +122,7 @@ def run(args: argparse.Namespace) -> int:
             output, (*_ALWAYS_WRITTEN, *(each for each in _WRITTEN_IF_READ if each in filled))
         )
         for row in _showing_progress(chain([first], rows), recordings):
-            writer.write(*row, row.floor)
+            writer.write(*row, row.floor, row.unmarked)
     problems.warn()
     return 0
 
