@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
             stream.write(text)
         log.info("wrote %s", site_path)
     if _is_new(secrets_path):
-        _make_secrets(secrets_path)
+        make_secrets(secrets_path)
     if not args.example:
         quoted = shlex.quote(str(site_path))
         log.info("next: draw the site with `radiofix edit %s`, then run `radiofix plan %s`", quoted, quoted)
@@ -83,14 +83,14 @@ def _text(args: argparse.Namespace, site_path: Path) -> str:
         return examples()[args.example].read_text(encoding="utf-8")
     if args.name is not None and not args.name.isprintable():
         raise InputError("--name must be plain text")
-    name, kind = _folder_name(site_path) if args.name is None else args.name, args.kind or "wifi"
+    name, kind = folder_name(site_path) if args.name is None else args.name, args.kind or "wifi"
     width_m, depth_m = args.size or DEFAULT_SIZES_M[kind]
     text = site_text(name, kind, width_m, depth_m, args.floors or 1)
     parse_site(tomllib.loads(text), "--name" if args.floors is None else "--name or --floors")
     return text
 
 
-def _make_secrets(path: Path) -> None:
+def make_secrets(path: Path) -> None:
     folder = path.parent
     ignore_secrets(folder)
     secrets.save_secrets(secrets.new_secrets(), path)
@@ -109,7 +109,7 @@ def _make_secrets(path: Path) -> None:
             Authority().save(folder, folder)
 
 
-def _folder_name(site_path: Path) -> str:
+def folder_name(site_path: Path) -> str:
     name = site_path.absolute().parent.resolve().name[:MAX_NAME_LENGTH].strip()
     return name if name and name.isprintable() else "site"
 
