@@ -1,13 +1,15 @@
 """One node's life, through a real sshd: installed from a flashed card, watched, updated and rolled back."""
 
 import json
+import os
 import shutil
+import time
 import tomllib
 
 import pytest
 
 from radiofix_host.fleet.health import add_node_faults, problems_of
-from tests.fleet.bench_top import flash, make_boot, make_site
+from tests.fleet.bench_top import devices, flash, make_boot, make_site
 from tests.fleet.loopback_node import Node, cut_after, write_fleet
 from tests.fleet.versions import lend_libraries, other_version
 from tests.support import free_port, radiofix, wait_until
@@ -98,6 +100,10 @@ def run(args):
         ({"beats": [], "last_words": "no key"}, "the service is not running. no key"),
         ({"time": 1100}, "the service has been silent for 100 s"),
         ({"beats": [{"time": 1000, "hub_connected": False}]}, "it does not reach the hub"),
+        (
+            {"beats": [{"time": 1000, "hub_connected": False, "hub_problem": "the broker refused it"}]},
+            "it does not reach the hub: the broker refused it",
+        ),
         ({"beats": [{"time": 1000}, {"time": 1000, "problem": "hci0 is gone"}]}, "hci0 is gone"),
         ({"temperature_c": 82.0}, "it is hot enough to slow down"),
         ({"undervoltage": True}, "its power supply is too weak"),
@@ -109,6 +115,27 @@ def test_each_fault_has_its_sentence(change, problem):
     well |= {"temperature_c": None, "undervoltage": False, "free_bytes": 10**10}
     assert problems_of(well | change, 3600, "pi-sniffer") == ([problem] if problem else [])
     assert "clock is wrong" in problems_of(well, 3600, "pi-hub")[0]
+
+
+def test_status_names_a_node_at_fault_and_a_device_that_lacks_a_change(tmp_path):
+    site, boot, hub = make_site(tmp_path), make_boot(tmp_path / "boot"), Node(tmp_path / "hub")
+    flash(site, boot, board="pi-hub", node="hub")
+    shutil.copytree(boot / "radiofix/release", hub.root / "opt/radiofix/current")
+    beat = {"pid": os.getpid(), "time": time.time() + 600}
+    beat["node_faults"] = [{"id": "door", "fault": "moved", "advice": "Measure it."}]
+    (hub.root / "run/radiofix/hub.status.json").write_text(json.dumps(beat))
+    with hub.serving(tmp_path / "id") as entry:
+        flashed = devices(site)["hub"]
+        write_fleet(site, hub=flashed | entry | {"board": "pi-hub"})
+        said = radiofix("fleet", "status", site, status=1)
+        assert "node door (moved). Measure it." in said.stdout
+        assert "hub: the site file, the secrets or radiofix differ" in said.stderr  # Its host has changed.
+        flash(site, boot, board="pi-hub", node="hub")
+        shutil.copy(boot / "radiofix/release/manifest.json", hub.root / "opt/radiofix/current")
+        write_fleet(site, hub=flashed | entry | {"board": "pi-hub"})
+        assert status_of(site)["up_to_date"] is True
+        site.with_name("secrets.toml").unlink()
+        assert status_of(site)["up_to_date"] is None
 
 
 def test_a_fault_that_the_hub_found_stands_under_its_node_or_else_under_the_hub():

@@ -10,6 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from radiofix.formats.model import Model, load_model, save_model
+from radiofix.pipeline.found_model import LEARNED_NAME, SURVEYED_NAME
 from radiofix_host.fleet.mirror import folder_name
 from tests.fleet.bench_top import files_in, make_key, make_site
 from tests.fleet.loopback_node import Node, cut_after, write_fleet
@@ -52,6 +54,15 @@ def test_a_sniffers_readings_go_straight_into_track_and_count_past_a_dead_node(r
         assert spool.execute("DELETE FROM windows WHERE time_ms < ?", [1000 * (START + 25)]).rowcount >= 25
     assert "1 new or changed" in pull(site, door=entry)
     assert radiofix("track", site, tmp_path / "logs").stdout == fixes
+
+
+def test_a_hubs_models_come_with_it(rig, tmp_path):
+    site, node, entry = rig
+    for name in (SURVEYED_NAME, LEARNED_NAME):
+        save_model(Model(), node.state / name)
+    pull(site, hub=entry | {"board": "pi-hub"})
+    for name in (SURVEYED_NAME, LEARNED_NAME):
+        assert load_model(tmp_path / "logs/hub" / name) == Model()
 
 
 def test_a_cut_transfer_resumes_and_later_pulls_carry_only_what_differs(rig, tmp_path):

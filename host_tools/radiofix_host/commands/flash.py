@@ -19,6 +19,7 @@ from pathlib import Path
 from radiofix import __version__, options
 from radiofix.errors import InputError
 from radiofix.formats.output import open_output
+from radiofix.formats.sections.hub import Endpoint
 from radiofix_host.fleet.profiles import board_names, load_profile
 
 log = logging.getLogger(__name__)
@@ -88,6 +89,10 @@ def run(args: argparse.Namespace) -> int:
     log.info("%s: written and verified: %s", target, what)
     if contents.device:
         log.info("it will be %s; its first start takes a few minutes and one reboot", contents.device.host)
+    if contents.device and profile.service == "hub":
+        settings = deployment.site.hub
+        page = Endpoint(settings.address or contents.device.host, settings.port)
+        log.info("its page will be https://%s/, with the page_password of the secrets", page)
     return 0
 
 

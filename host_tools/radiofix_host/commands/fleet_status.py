@@ -9,6 +9,7 @@ Example:
 
 import argparse
 import logging
+from contextlib import suppress
 from typing import Any
 
 from radiofix import options
@@ -44,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
         entry = {"id": name, "host": devices[name].host, "encrypted": devices[name].encrypted}
         reports.append({**entry, "reached": reached, **details})
     add_node_faults(reports)
+    _mark_outdated(args.site, reports)
     if args.json:
         print(to_json({"devices": reports}))
     else:
@@ -51,9 +53,28 @@ def run(args: argparse.Namespace) -> int:
         for report in reports:
             for problem in report["problems"]:
                 print(f"{report['id']} ({report['host']}): {problem}")
+    if outdated := [report["id"] for report in reports if report["up_to_date"] is False]:
+        log.info(
+            "note: %s: the site file, the secrets or radiofix differ from those here; "
+            "`radiofix fleet update` sends them",
+            ", ".join(outdated),
+        )
     if any(device.allow_plain for device in devices.values()):
         log.info("note: %s", PLAIN_NOTE)
     return 1 if any(report["problems"] for report in reports) else 0
+
+
+def _mark_outdated(site_path: str, reports: list[dict[str, Any]]) -> None:
+    from radiofix_host.fleet.deployment import load_deployment
+    from radiofix_host.fleet.updating import wanted_releases
+
+    releases = {report["id"]: report["release"] for report in reports if report.get("release")}
+    wanted = {}
+    with suppress(RadiofixError):  # A status needs no secrets, and without them this is not known.
+        wanted = wanted_releases(load_deployment(site_path, None), releases)
+    for report in reports:
+        name = report["id"]
+        report["up_to_date"] = releases[name] == wanted[name] if name in wanted else None
 
 
 def _row(report: dict[str, Any]) -> list[str]:

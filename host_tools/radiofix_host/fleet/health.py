@@ -38,6 +38,7 @@ def device_health(device: Device, has_hub: bool) -> dict[str, Any]:
     return {
         "version": beat.get("radiofix") or manifest["radiofix"],
         "build": manifest["build"],
+        "release": manifest["release"],
         **{key: beat.get(key) for key in _FROM_BEAT},
         "clock_error_s": round(error_s, 3),
         **{key: status[key] for key in ("synchronised", "temperature_c", "free_bytes", "boot_s")},
@@ -55,8 +56,8 @@ def problems_of(status: dict[str, Any], error_s: float, board: str) -> list[str]
     elif (silent_s := status["time"] - min(beat["time"] for beat in beats)) > 4 * STATUS_EVERY_S:
         problems.append(f"the service has been silent for {silent_s:.0f} s")
     problems += [beat["problem"] for beat in beats if beat.get("problem")]
-    if any(beat.get("hub_connected") is False for beat in beats):
-        problems.append("it does not reach the hub")
+    if cut_off := next((beat for beat in beats if beat.get("hub_connected") is False), None):
+        problems.append(f"it does not reach the hub: {cut_off.get('hub_problem', '')}".strip(": "))
     if board == "pi-hub" and abs(error_s) > WRONG_CLOCK_S:
         problems.append("the hub's clock is wrong; `radiofix fleet update --set-clock` sets it")
     if (status["temperature_c"] or 0) >= HOT_C:

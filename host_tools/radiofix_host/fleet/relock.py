@@ -19,6 +19,7 @@ from urllib.parse import unquote
 import tomli_w
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name, parse_wheel_filename
+from packaging.version import Version
 
 from radiofix_host.fleet.dependencies import MACHINES, PACKAGES_LOCK, PYTHONS, download
 from radiofix_host.fleet.profiles import Profile, board_names, load_profile
@@ -44,7 +45,8 @@ def declared(profile: Profile) -> list[Requirement]:
 
 def lock_text(wanted: Iterable[Requirement], left_out: set[str], python: str) -> str:
     """Walks the dependencies itself, since pip would judge their markers by this computer, not by the Pi."""
-    hashes, versions, asked = defaultdict(set), {}, list(wanted)
+    versions: dict[str, Version] = {}
+    hashes, asked = defaultdict(set), list(wanted)
     for needs in asked:
         name = canonicalize_name(needs.name)
         if name in left_out:

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from radiofix_boards.common.agent import INSTALL_S
 
@@ -78,6 +78,12 @@ def _update_device(deployment: Deployment, name: str, device: Device, offline: b
     if outcome["outcome"] != "installed":
         raise RadiofixError(f"{outcome['outcome']}: {outcome['cause']}")
     return "updated"
+
+
+def wanted_releases(deployment: Deployment, names: Iterable[str]) -> dict[str, str]:
+    """The id of the release that an update would give each device."""
+    devices = {name: deployment.brought_up_to_date(deployment.devices[name]) for name in names}
+    return {name: make_release(deployment, name, device).id for name, device in devices.items()}
 
 
 def set_clock(device: Device) -> None:
