@@ -127,7 +127,10 @@ def test_status_names_a_node_at_fault_and_a_device_that_lacks_a_change(tmp_path)
     with hub.serving(tmp_path / "id") as entry:
         flashed = devices(site)["hub"]
         write_fleet(site, hub=flashed | entry | {"board": "pi-hub"})
-        said = radiofix("fleet", "status", site, status=1)
+        # As `pip install .` leaves it, with no extra.
+        absent = ["aiohttp", "amqtt", "packaging", "prometheus_client", "serial", "tomlkit", "yaml"]
+        (tmp_path / "sitecustomize.py").write_text(f"import sys; sys.modules.update(dict.fromkeys({absent}))")
+        said = radiofix("fleet", "status", site, status=1, env=os.environ | {"PYTHONPATH": str(tmp_path)})
         assert "node door (moved). Measure it." in said.stdout
         assert "hub: the site file, the secrets or radiofix differ" in said.stderr  # Its host has changed.
         flash(site, boot, board="pi-hub", node="hub")

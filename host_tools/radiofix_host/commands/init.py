@@ -15,7 +15,6 @@ import os
 import re
 import shlex
 import tomllib
-from contextlib import suppress
 from pathlib import Path
 
 from radiofix import options
@@ -102,11 +101,9 @@ def make_secrets(path: Path) -> None:
             path.name,
         )
     elif not any((folder / name).exists() for name in (AUTHORITY_KEY, AUTHORITY_CERTIFICATE)):
-        # Without the host extra nothing can be flashed either, and `flash` makes the authority if need be.
-        with suppress(ModuleNotFoundError):
-            from radiofix_host.fleet.authority import Authority
+        from radiofix_host.fleet.authority import Authority
 
-            Authority().save(folder, folder)
+        Authority().save(folder, folder)
 
 
 def folder_name(site_path: Path) -> str:
