@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import pytest
 from hypothesis import given
@@ -96,6 +97,17 @@ def test_an_address_reads_alike_in_every_spelling(address):
     spellings += [address.hex("-", 2), address.hex("-", 3), ":".join(f"{byte:x}" for byte in address)]
     assert {cells.device_name(each) for each in spellings} == {address.hex(":")}
     assert {cells.node_key(f"{each}/2") for each in spellings} == {address.hex(":") + "/2"}
+
+
+@given(
+    st.integers(10**15, 2 * 10**15),
+    st.sampled_from(["%Y-%m-%d %H:%M:%S.%f%z", "%b %d, %Y %I:%M:%S,%f %p %Z"]),
+)
+def test_a_local_date_is_exact_to_the_microsecond(microseconds, form):
+    moment = (datetime.fromtimestamp(0, UTC) + timedelta(microseconds=microseconds)).astimezone(
+        ZoneInfo("Europe/Prague")
+    )
+    assert cells.time_parser("Europe/Prague")(moment.strftime(form)) == moment.timestamp()
 
 
 def test_a_floor_keeps_its_id_unless_that_is_a_respelled_whole_number():

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 
 from radiofix.errors import Ambiguous
 
@@ -15,6 +16,8 @@ _SPELLED = re.compile(
     r"(?:(?P<half>[ap])\.?m\.?)? *(?P<zone>[a-z]{1,5})? *(?:(?P<sign>[+-])(?P<hh>\d\d?):?(?P<mm>\d\d)?)?",
     re.I | re.A,
 )
+# Up to the minute, the seconds, their fraction, and the rest.
+_SECONDS = re.compile(r"([^:]*\d:\d\d):([0-5]\d)(?:[.,](\d{1,6})\d*)?(?![\d.,])(.*)", re.A)
 
 
 class AmbiguousHour(Ambiguous):
@@ -30,8 +33,17 @@ class Calendar:
     def __init__(self, zone: str = "", date_order: str = "") -> None:
         self._zone = zone
         self._date_order = date_order
+        # Row after row falls in one minute, and reading a date is slow.
+        self._start_of_minute = lru_cache(64)(self._seconds)
 
     def unix_time(self, spelled: str) -> float:
+        if not (parts := _SECONDS.fullmatch(spelled)):
+            return self._seconds(spelled)
+        minute, second, fraction, rest = parts.groups("")
+        whole = round(self._start_of_minute(f"{minute}:00{rest}")) + int(second)
+        return (whole * 10**6 + int(fraction.ljust(6, "0"))) / 10**6
+
+    def _seconds(self, spelled: str) -> float:
         abbreviation = ""
         try:
             moment = datetime.fromisoformat(spelled)
