@@ -30,11 +30,17 @@ _CAUSES = (
 
 
 def capture_readings(
-    stream: io.BufferedIOBase, name: str, node: str, pseudonyms: Pseudonyms, problems: Problems
+    stream: io.BufferedIOBase,
+    name: str,
+    node: str,
+    pseudonyms: Pseudonyms,
+    problems: Problems,
+    all_frames: bool = False,
 ) -> Iterator[Reading]:
     """A reading for each probe request and each frame of an enrolled device, in one node's capture."""
     packets = read_packets(stream, name, problems)
-    return packet_readings(packets, NodeNames(name, given=node), pseudonyms, problems, Hints())
+    hints = Hints(frames="all" if all_frames else "probes")
+    return packet_readings(packets, NodeNames(name, given=node), pseudonyms, problems, hints)
 
 
 def packet_readings(
