@@ -17,6 +17,7 @@ from tomlkit.items import Array
 from radiofix.errors import InputError
 
 # For each array of tables, such as nodes: the old index of each new entry, or None for one that is new.
+# Arrays that the file lacks are added in this order.
 Origins = Mapping[str, Sequence[int | None]]
 
 _TOKEN = re.compile(
@@ -47,9 +48,11 @@ def rewrite(text: str, wanted: dict[str, Any], origins: Origins) -> str:
     old, tables = tomllib.loads(text), _cut(text)
     top = tables[0]
     inline = tomllib.loads(top.body)
-    for name, sources in origins.items():
+    for number, (name, sources) in enumerate(origins.items()):
         if name not in inline:
-            _rewrite_entries(tables, name, wanted.get(name, []), sources)
+            later = [[each] for each in list(origins)[number + 1 :]]
+            end = next((place for place, table in enumerate(tables) if table.path in later), len(tables))
+            _rewrite_entries(tables, name, wanted.get(name, []), sources, end)
     for table in tables[1:]:
         if len(path := table.path) == 1 and isinstance(old.get(path[0]), dict):
             own = tomllib.loads(table.body)
@@ -92,28 +95,41 @@ def _cut(text: str) -> list[_Table]:
 
 
 def _rewrite_entries(
-    tables: list[_Table], name: str, entries: Sequence[dict[str, Any]], sources: Sequence[int | None]
+    tables: list[_Table],
+    name: str,
+    entries: Sequence[dict[str, Any]],
+    sources: Sequence[int | None],
+    end: int,
 ) -> None:
-    """Those that stay keep their order. A new one goes before the next of them, or else last."""
+    """Those that stay keep their order. A new one goes before the next of them, or else last.
+
+    Where the file has none yet, they go before the table at `end`.
+    """
     places = [place for place, table in enumerate(tables) if table.path == [name]]
-    kept = dict(zip(sources, entries, strict=True))
-    for index, table in enumerate(tables[place] for place in places):
+    old, kept = [tables[place] for place in places], dict(zip(sources, entries, strict=True))
+    place = places[-1] + 1 if places else end
+    for source, entry in reversed(list(zip(sources, entries, strict=True))):
+        if source is None:
+            _insert(tables, place, _Table(f"[[{name}]]\n", _edited("", entry)))
+        else:
+            place = places[source]
+    for index, table in enumerate(old):
         if index in kept:
             table.body = _edited(table.body, kept[index])
         else:
             remarks = "".join(line for line in _statements(table.body) if line.lstrip().startswith("#"))
             table.header, table.body, table.gap = "", "", remarks + table.gap.lstrip("\n")
-    place = places[-1] if places else len(tables) - 1
-    for source, entry in reversed(list(zip(sources, entries, strict=True))):
-        if source is not None:
-            place = places[source] - 1
-            continue
-        before, added = tables[place], _Table(f"\n[[{name}]]\n", _edited("", entry))
-        # Comments right under a table's keys are its own, as a setting that is switched off is.
-        own, blank, rest = ("\n" + before.gap).partition("\n\n")
-        if blank and places and before.header:
-            before.gap, added.gap = own[1:] + "\n" * bool(own), "\n" + rest
-        tables.insert(place + 1, added)
+
+
+def _insert(tables: list[_Table], place: int, table: _Table) -> None:
+    """Comments right above the next header stay with it. Others, such as settings that are off, stay put."""
+    before = tables[place - 1]
+    above, blank, below = ("\n" + before.gap).rpartition("\n\n")
+    if blank and place < len(tables):
+        before.gap, table.gap = (above + blank)[1:], "\n" + below
+    else:
+        before.gap, table.gap = before.gap + "\n", "\n" * (place < len(tables))
+    tables.insert(place, table)
 
 
 def _edited(body: str, wanted: Mapping[str, Any]) -> str:

@@ -21,6 +21,7 @@ from pathlib import Path
 from radiofix import options
 from radiofix.errors import InputError
 from radiofix.formats.model import load_model
+from radiofix.formats.picture import MEDIA_TYPES
 from radiofix.formats.secrets import FILE_NAME as SECRETS_NAME
 
 log = logging.getLogger(__name__)
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
 def _site_path(place: Path) -> Path:
     if place.is_dir() or not (place.suffix or place.exists()):
         return place / "site.toml"
-    if place.name.lower() == SECRETS_NAME or not (place.is_file() or place.suffix.lower() == ".toml"):
+    if place.name.lower() == SECRETS_NAME or place.suffix.lower() in (*MEDIA_TYPES, ".pdf"):
         raise InputError(f"{place}: give a site file, such as site.toml; a plan is dropped into the page")
     return place
 

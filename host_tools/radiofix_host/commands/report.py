@@ -17,7 +17,6 @@ from typing import TYPE_CHECKING
 from radiofix import options
 from radiofix.errors import InputError
 from radiofix.formats.model import load_model
-from radiofix.formats.output import refuse_overwrite
 from radiofix.formats.site import Site, load_site
 from radiofix.formats.table import Problems
 from radiofix.pipeline.inputs import Inputs
@@ -60,7 +59,6 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{others[0]}: not a search log; for anything else, give the site file first")
     if len(flights) > MAX_FLIGHTS:
         raise InputError(f"{len(flights)} flights are past the limit of {MAX_FLIGHTS} in a report")
-    refuse_overwrite(args.output, [args.site, args.model, *flights])
     problems = Problems()
     page = Page(site.name if site else "Flights")
     if site:
@@ -89,7 +87,6 @@ def _add_recordings(
     from radiofix_host.report.site_report import add_site
     from radiofix_host.terminal import progress
 
-    refuse_overwrite(args.output, [source.path for source in inputs.sources])
     model = load_model(args.model)
     digest = Digest(site)
     with progress("reading") as show:

@@ -17,6 +17,7 @@ Draft = Document = dict[str, Any]
 
 # What a floor takes from the top of the file, and what holds where that is silent too.
 _INHERITED: dict[str, Any] = {"bounds": None, "walls": [], "picture": ""}
+_FIRST_KEYS = ("id", "kind", "floor")
 
 
 class Changed(NamedTuple):
@@ -57,7 +58,10 @@ def changed(base: Document, draft: Draft) -> Changed:
     _put(document, "name", draft["name"], "site")
     _put_floors(document, draft["floors"])
     for key in ("nodes", "zones"):
-        document[key] = [{k: v for k, v in entry.items() if k != "source"} for entry in draft[key]]
+        document[key] = [
+            {name: entry[name] for name in (*_FIRST_KEYS, *entry) if name in entry and name != "source"}
+            for entry in draft[key]
+        ]
     for key in ("floors", "nodes", "zones"):
         origins[key] = [entry["source"] for entry in draft[key]] if document[key] else []
     return Changed(document, origins)

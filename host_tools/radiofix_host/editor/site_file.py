@@ -40,7 +40,7 @@ class SiteFile:
 
     def open(self) -> dict[str, Any]:
         with self._lock:
-            stamp = self._stamp()
+            stamp = _stamp(_content(self.path))
             text = toml_text(self.path) if stamp else site_text("site", "wifi", *DEFAULT_SIZES_M["wifi"])
             document = parse_toml(text, self.path)
             parse_site(document, self.path)
@@ -65,7 +65,7 @@ class SiteFile:
             secrets_path = self.path.with_name(secrets.FILE_NAME)
             if not stamp and not os.path.lexists(secrets_path):
                 secrets.save_secrets(secrets.new_secrets(), secrets_path)
-        return {"file": self.path.name, "stamp": _digest(text.encode())}
+        return {"file": self.path.name, "stamp": _stamp(text.encode())}
 
     def save_copy(self, draft: Draft) -> dict[str, str]:
         """Beside the file, under a name that is free."""
@@ -85,10 +85,10 @@ class SiteFile:
         base = self._base(draft)
         document, origins = changed(tomllib.loads(base), draft)
         parse_site(document, self.path)
-        text = rewrite(base.replace("\r\n", "\n"), document, origins)
+        text = rewrite(base, document, origins)
         if len(text) > MAX_TOML_CHARACTERS:
             raise InputError(f"{self.path}: would be past the limit of {MAX_TOML_CHARACTERS:,} characters")
-        return text.replace("\n", "\r\n") if "\r\n" in base else text
+        return text.replace("\n", "\r\n") if b"\r\n" in _content(self.path) else text
 
     def _write(self, path: Path, text: str, draft: Draft, stamp: str) -> None:
         mode = 0o666
@@ -101,17 +101,16 @@ class SiteFile:
         with self._pictures.stored(names), open_output(path, mode=mode) as stream:
             stream.write(text)
             # As late as can be: the new file takes its name at the end of this block.
-            if self._stamp(path) != stamp:
+            if _stamp(_content(path)) != stamp:
                 raise Conflict(f"{path.name} was changed by something else while you were editing it.")
 
-    def _stamp(self, path: Path | None = None) -> str:
-        """Empty where there is no file."""
-        try:
-            with open(path or self.path, "rb") as stream:
-                return _digest(stream.read(4 * MAX_TOML_CHARACTERS))
-        except FileNotFoundError:
-            return ""
+
+def _content(path: Path) -> bytes:
+    with suppress(FileNotFoundError), open(path, "rb") as stream:
+        return stream.read(4 * MAX_TOML_CHARACTERS)
+    return b""
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def _stamp(content: bytes) -> str:
+    """Empty where there is no file, or an empty one."""
+    return hashlib.sha256(content).hexdigest() if content else ""

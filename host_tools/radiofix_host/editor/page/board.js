@@ -32,13 +32,13 @@ export class Board {
     return [byId("sheet").clientWidth, byId("sheet").clientHeight];
   }
 
-  fit() {
+  // To the bounds, or to the whole plan while that is still to be scaled, lined up or bounded.
+  fit(wholePlan = false) {
     const { bounds, picture, unbounded } = this.#draft.floor;
     const alone = picture && (unbounded || picture.unscaled);
-    const [x0, y0, x1, y1] = boxOf([
-      ...(alone ? [] : ends(bounds)),
-      ...(picture ? ends(picture.bounds) : []),
-    ]);
+    const [x0, y0, x1, y1] = alone
+      ? picture.bounds
+      : boxOf([bounds, (wholePlan && picture?.bounds) || bounds].flatMap(ends));
     const [width, height] = this.size;
     const scale = Math.min((width - 2 * MARGIN_PX) / (x1 - x0), (height - 2 * MARGIN_PX) / (y1 - y0));
     this.view = new View((x0 + x1 - width / scale) / 2, (y0 + y1 + height / scale) / 2, scale);

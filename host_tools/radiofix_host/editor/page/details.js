@@ -233,9 +233,9 @@ export class Details {
         input.value = field.get();
       }
     };
-    if (!field.choices)
-      input.onkeydown = ({ key }) =>
-        key === "Enter" && this.editor.board.element.focus({ preventScroll: true });
+    input.onkeydown = ({ key }) => {
+      if (key === "Enter" && !field.choices) this.editor.board.element.focus({ preventScroll: true });
+    };
     return input;
   }
 

@@ -64,6 +64,7 @@ class Editor {
     this.controls.cancelDrag();
     if (name !== this.#name && this.#name !== "Select") this.tool.finish();
     [this.#name, this.#welcomed] = [name, true];
+    if (["Scale", "Align"].includes(name)) this.board.fit(true);
     this.draft.select(name === "Select" ? this.draft.selection : null);
     this.say(said);
   }
@@ -102,7 +103,7 @@ class Editor {
     this.planner.update(dragging);
     this.board.draw();
     if (dragging) return;
-    // Half a shape belongs to one floor and one plan. The view stays put among floors that are lined up.
+    // Half a shape belongs to one floor and one plan.
     const { picture } = draft.floor;
     const place = JSON.stringify([draft.storey, picture?.name, picture?.unscaled]);
     if (place !== this.#place) {
