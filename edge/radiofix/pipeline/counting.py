@@ -1,20 +1,26 @@
-"""Builds a site's people counter. Replay, a lone sniffer and the hub all use it, so it needs no numpy."""
+"""Builds a site's people counter, for replay, the hub and a lone sniffer, which does without numpy."""
 
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
-from radiofix.core.capture.windows import Heard, Window
+from radiofix.core.capture.windows import Window
+from radiofix.core.counting.bursts import BURST_S, Coincidences
 from radiofix.core.counting.counter import Count, Counter
-from radiofix.core.counting.head_count import EVIDENCE, HeadCount
+from radiofix.core.counting.estimator import Estimator
 from radiofix.core.counting.presence import Presence
+from radiofix.core.counting.tally import Tally
+from radiofix.core.site.geometry import Floor, Node, Zone
 from radiofix.core.tracker import Fix
 from radiofix.errors import InputError
 from radiofix.formats.model import Model
-from radiofix.formats.people import PeopleModel
 from radiofix.formats.site import Site
-from radiofix.pipeline.radios import check_model
+from radiofix.pipeline.people_model import default_people_model, head_count_of, mismatches
+
+if TYPE_CHECKING:
+    from radiofix.core.counting.places import Places
 
 log = logging.getLogger(__name__)
 
@@ -23,102 +29,115 @@ UNCALIBRATED = (
     "the count is uncalibrated: it rests on default probe rates and can be out by a factor of two; "
     "fit it to head counts with `radiofix calibrate --people`"
 )
-FIXED_AFTER_S = 3600
-# Room below the weakest level expected on the floor, for pockets, bodies and quiet phones.
-_LEVEL_MARGIN_DB = 15.0
+# A passer-by is within earshot along the site's longer side and this much more.
+_EARSHOT_M = 20.0
+_WALKING_MPS = 1.3
+# Version 1 let a room's computers count by taking this long, or longer, to call anything fixed.
+_WORKING_SPELL_S = 6 * 3600
 
 
-def make_counter(site: Site, model: Model | None = None, every_s: int = 300, method: str = "rate") -> Counter:
-    """`rate` counts people from bursts and tracks. `tracks` is the dissertation's count of devices."""
+def make_counter(
+    site: Site, model: Model | None = None, every_s: int = 300, method: str = "rate", only_node: str = ""
+) -> Counter:
+    """`rate` counts people from bursts and tracks. `tracks` is the dissertation's count of devices.
+
+    With `only_node` the counter will hear no other, so a level alone tells inside from outside.
+    """
     nodes = site.nodes_of("wifi")
     if not nodes:
         raise InputError(
             f"{site.path}: there is no wifi node; people are counted by their phones, not by tags"
         )
     fitted = model.people if model and method == "rate" else None
+    changes = mismatches(site, model) if model and fitted else []
     people = fitted or default_people_model(site, method)
-    window_s = Fraction(site.tracking.window_s).limit_denominator(10**9)
-    return Counter(
-        site.floor,
-        nodes,
-        Presence(people.grace_s, people.stay_s, people.fixed_after_s, site.tracking.max_devices),
-        head_count_of(people),
-        (window_s.numerator, window_s.denominator),
-        int(every_s),
+    by_bursts = method == "rate" and people.version > 1
+    presence = Presence(
+        people.grace_s,
+        people.stay_s,
+        people.fixed_after_s,
+        site.tracking.max_devices,
+        people.clockwork_is_fixed and (people.version > 1 or people.fixed_after_s < _WORKING_SPELL_S),
+        whole_stays=by_bursts,
+    )
+    can_place = not only_node and (len(nodes) > 1 or len(site.zones) > 1)
+    tally = Tally(
+        presence,
+        Coincidences(site.tracking.window_s, BURST_S if by_bursts else 0),
+        [_zone_near(site.floor_named(node.floor), node) for node in nodes],
         people.min_dbm,
-        site.count.silence_s,
-        calibrated=fitted is not None,
+        _places(site, model) if by_bursts and can_place else None,
     )
-
-
-def head_count_of(people: PeopleModel) -> HeadCount:
-    weights, phone_weights = (
-        [named.get(name, 0.0) for name in EVIDENCE] if named else []
-        for named in (people.weights, people.phone_weights)
+    passing_s = (max(site.floor.width, site.floor.depth) + _EARSHOT_M) / _WALKING_MPS
+    hears_joined = by_bursts and site.sniffer.frames == "stations"
+    estimator = Estimator(
+        head_count_of(people), fitted is not None, site.count.burst_every_s, passing_s, hears_joined
     )
-    return HeadCount(weights, phone_weights, people.zones, people.interval, people.unheard)
+    watchers = [
+        (zone.id, _watchers(zone, site.nodes_seen_from(floor, "wifi")))
+        for floor in site.floors
+        for zone in floor.zones
+    ]
+    window_s = Fraction(site.tracking.window_s).limit_denominator(10**9)
+    fraction = (window_s.numerator, window_s.denominator)
+    ids = [node.id for node in nodes]
+    return Counter(ids, watchers, tally, estimator, fraction, int(every_s), site.count.silence_s, changes)
 
 
-def default_people_model(site: Site, method: str = "rate") -> PeopleModel:
-    """What the site's `[count]` table says, with no head counts."""
-    settings = site.count
-    each = 1 / settings.devices_per_person
-    weights = {"lasting_addresses": each, "stable_devices": each}
-    if method == "rate":
-        weights["recent_bursts"] = each * settings.burst_every_s / 60
-    return PeopleModel(
-        min_dbm=_weakest_on_floor(site) if settings.min_dbm is None else settings.min_dbm,
-        stay_s=settings.stay_s,
-        grace_s=settings.grace_s,
-        fixed_after_s=settings.fixed_after_s or FIXED_AFTER_S,
-        weights=weights,
-        interval=(2.5, 2.5),
-        unheard=0.0,
-    )
+def _places(site: Site, model: Model | None) -> "Places":
+    from radiofix.core.counting.place_map import PlaceMap
+    from radiofix.core.counting.places import Places
+    from radiofix.pipeline.radios import link_models
+
+    return Places(PlaceMap(link_models(site, "wifi", model)))
 
 
-def _weakest_on_floor(site: Site) -> float:
-    """The level below which a device is taken to be outside: from the spot that is furthest from any node."""
-    floor, nodes = site.floor, site.nodes_of("wifi")
-    x0, y0, _, _ = floor.bounds
-    losses = []
-    for x, y in ((x0 + floor.width * i / 8, y0 + floor.depth * j / 8) for i in range(9) for j in range(9)):
-        spot = (x, y, floor.device_height)
-        range_m, _, node = min((math.dist(spot, (n.x, n.y, n.z)), n.id, n) for n in nodes)
-        walls_db = floor.walls_between(node.x, node.y, x, y) * floor.wall_loss_db
-        losses.append(10 * site.wifi.exponent * math.log10(max(range_m, 1.0)) + walls_db)
-    return float(min(max(round(site.wifi.p0_dbm - max(losses) - _LEVEL_MARGIN_DB), -127), -20))
+def _distance_to(zone: Zone, node: Node) -> float:
+    middle = [sum(corner[axis] for corner in zone.polygon) / len(zone.polygon) for axis in (0, 1)]
+    return math.dist(middle, (node.x, node.y))
+
+
+def _zone_near(floor: Floor, node: Node) -> str:
+    x, y = floor.clamp(node.x, node.y)
+    return floor.zone_at(x, y) or min(floor.zones, key=lambda zone: _distance_to(zone, node)).id
+
+
+def _watchers(zone: Zone, nodes: Sequence[Node]) -> set[str]:
+    """The nodes inside a zone, or else the nearest."""
+    inside = {node.id for node in nodes if not node.slabs and zone.contains(node.x, node.y)}
+    return inside or {min(nodes, key=lambda node: (node.slabs, _distance_to(zone, node))).id}
+
+
+class Placed(tuple[Window, list[Fix]]):
+    """A window and its fixes. `up`, the nodes that are listening, is an attribute, so that it unpacks into two."""
+
+    up: frozenset[str]
 
 
 def placed_windows(
     site: Site, model: Model | None, windows: Iterable[Window], tracker: str = "bayes"
-) -> Iterator[tuple[Window, list[Fix]]]:
-    """The WiFi share of each window that has one, with its fixes where the floor has zones to choose from."""
-    model = model or Model()
-    check_model(site, model)
-    ids = {node.id for node in site.nodes_of("wifi")}
-    place = None
-    if not _is_one_zone(site):
-        from radiofix.pipeline.trackers import make_tracker
+) -> Iterator[Placed]:
+    """The WiFi share of each window that has one, put right, with its fixes where there are zones to choose from."""
+    from radiofix.pipeline.tracking import SiteTracker
 
-        place = make_tracker(tracker, site, "wifi", model)
+    ids = frozenset(node.id for node in site.nodes_of("wifi"))
+    follower = SiteTracker(site, model, tracker, ["wifi"], place=not _is_one_zone(site))
     for window in windows:
-        devices = {}
-        for device, heard in window.devices.items():
-            levels = {
-                link: at for link, at in heard.levels.items() if link[0] in ids and link[1:] == ("", -1)
-            }
-            if levels:
-                devices[device] = Heard(levels, heard.random)
-        if devices:
-            share = Window(window.tick, devices)
-            yield share, [] if place is None else place.update(share)
+        placed = Placed(follower.update_by_kind(window)["wifi"])
+        if placed[0].devices:
+            placed.up = ids - follower.down if follower.down else ids
+            yield placed
 
 
 def _is_one_zone(site: Site) -> bool:
     x0, y0, x1, y1 = site.floor.bounds
-    first, *others = site.floor.zones
+    first, *others = site.zones
     return not others and set(first.polygon) == {(x0, y0), (x1, y0), (x1, y1), (x0, y1)}
+
+
+def count_placed(counter: Counter, placed: Placed) -> list[Count]:
+    counter.listen_to(placed.up)
+    return counter.update(*placed)
 
 
 def count_windows(
@@ -129,13 +148,10 @@ def count_windows(
     method: str = "rate",
     tracker: str = "bayes",
 ) -> Iterator[Count]:
-    """The rows of a recording."""
+    """The rows of a recording. What is doubtful about them is logged at the end."""
     counter = make_counter(site, model, every_s, method)
-    for window, fixes in placed_windows(site, model, windows, tracker):
-        yield from counter.update(window, fixes)
+    for placed in placed_windows(site, model, windows, tracker):
+        yield from count_placed(counter, placed)
     yield from counter.flush()
-    if counter.presence.evicted:
-        log.warning(
-            "warning: more devices stayed than tracking.max_devices (%d), so the count is too low",
-            site.tracking.max_devices,
-        )
+    for doubt in counter.doubts():
+        log.warning("warning: %s", doubt)

@@ -1,1 +1,9 @@
-"""From windows and fixes to people in zones."""
+"""From windows to people in zones. docs/counting.md has the model, and each file here is one of its steps.
+
+bursts.py      how many bursts lie behind the throw-away addresses
+places.py      which zone, or where outside, they come from
+presence.py    the devices that keep an address: passing, present or fixed
+tally.py       those three, summed for each zone and minute (evidence.py)
+estimator.py   rates to people and their interval (head_count.py), and passers-by
+counter.py     the clock, the periods and the nodes' outages
+"""

@@ -1,4 +1,7 @@
-"""From what a zone's devices are doing to a number of people, with a 90% interval.
+"""From a zone's evidence to a number of people, with a 90% interval.
+
+    people = gain · (weights · evidence) − background
+    σ² = 0.5² + habits · people + (scale_spread · people)²
 
 The figure is in proportion to the evidence, so it follows crowds larger than any that it was fitted on.
 """
@@ -18,20 +21,15 @@ EVIDENCE = (
     "recent_scans",
     "smoothed_scans",
 )
-# Where the stable devices are a room's own computers, they stay on through a break and are no more
-# numerous in a full house. So the figure may be held to what the phones alone say: no more than this many
-# spreads below it, and no more than this many times as much.
-PHONE_LIMITS = (1.0, 2.0)
+# The variance that one person adds over five minutes: real phones' counts spread by 0.55 about their mean.
+HABITS = 0.3
+# How far a whole crowd's rate may be from the default, as a share; and how far it strays from hour to hour.
+UNCALIBRATED_SPREAD, CALIBRATED_SPREAD = 0.3, 0.1
+NINETY_PERCENT = (1.645, 1.645)
 
 
-def weigh(weights: "Sequence[float]", evidence: "Sequence[float]") -> float:
+def weighted_sum(weights: "Sequence[float]", evidence: "Sequence[float]") -> float:
     return sum(weight * value for weight, value in zip(weights, evidence))
-
-
-def spread(people: float) -> float:
-    """The shape of the error: a floor, each person's own habits, and the habits of the crowd as a whole."""
-    # σ² = 0.5² + N + (0.15 N)²
-    return math.sqrt(0.25 + people + (0.15 * people) ** 2)
 
 
 class HeadCount:
@@ -40,25 +38,41 @@ class HeadCount:
         weights: "Sequence[float]",
         phone_weights: "Sequence[float]" = (),
         zones: "dict[str, tuple[float, float]] | None" = None,
-        interval: "tuple[float, float]" = (2.5, 2.5),
+        interval: "tuple[float, float]" = NINETY_PERCENT,
         unheard: float = 0.0,
+        habits: float = HABITS,
+        scale_spread: float = UNCALIBRATED_SPREAD,
+        phone_limits: "tuple[float, float]" = (0.0, 2.0),
     ) -> None:
-        """`zones` holds each zone's gain and background. `interval` is in spreads below and above the figure,
-        and reaches `unheard` people at least."""
+        """`zones` holds each zone's gain and background. `interval` is in σ below and above the figure, and
+        reaches `unheard` people at least.
+
+        Where the stable devices are a room's own computers, they stay on through a break and are no more
+        numerous in a full house. So `phone_weights` may hold the figure to what the phones alone say: by
+        `phone_limits`, no more than so many σ below it, and no more than so many times as much.
+        """
         self.weights = weights
         self.phone_weights = phone_weights
         self.zones = zones or {}
         self.interval = interval
         self.unheard = unheard
+        self.habits = habits
+        self.scale_spread = scale_spread
+        self.phone_limits = phone_limits
 
     def people(self, zone: str, evidence: "Sequence[float]") -> float:
-        people = weigh(self.weights, evidence)
+        people = weighted_sum(self.weights, evidence)
         if self.phone_weights:
-            phones = weigh(self.phone_weights, evidence)
-            people = min(max(people, phones - PHONE_LIMITS[0] * spread(phones)), PHONE_LIMITS[1] * phones)
+            phones, (below, times) = weighted_sum(self.phone_weights, evidence), self.phone_limits
+            people = min(max(people, phones - below * self.sigma(phones)), times * phones)
         gain, background = self.zones.get(zone, (1.0, 0.0))
         return max(gain * people - background, 0.0)
 
-    def bounds(self, people: float) -> "tuple[float, float]":
-        below, above = (each * spread(people) for each in self.interval)
-        return max(people - below, 0.0), max(people + above, self.unheard)
+    def sigma(self, people: float) -> float:
+        return math.sqrt(0.25 + self.habits * people + (self.scale_spread * people) ** 2)
+
+    def bounds(self, people: float, more_variance: float = 0.0) -> "tuple[float, float]":
+        sigma = math.sqrt(self.sigma(people) ** 2 + more_variance)
+        return max(people - self.interval[0] * sigma, 0.0), max(
+            people + self.interval[1] * sigma, self.unheard
+        )

@@ -1,232 +1,248 @@
-"""Who is in which zone: the filter for passing and fixed devices, and the grace period (section 4.5).
+"""The devices that keep an address: passing, present or fixed (after section 4.5).
 
-A device is *passing* until it has stayed for `stay_s`, and from then on *present*: it counts in its last zone
-until `grace_s` after it was last heard. It is *fixed* while its level has been steady for `fixed_after_s`, or
-sooner if it probes a great deal or by the clock. Time is whole seconds and every total is an integer, so
-that a piece of history gives the same result wherever its replay began.
+A device is *passing* until it has stayed for `stay_s`. From then on it is *present*, and counts until it has
+been silent for its grace period. It is *fixed*, and no person, if it lies still and one of these holds:
+
+- it has done so for `fixed_after_s`, which is longer than anyone sits;
+- it was there when listening began, and has been there while the site was empty;
+- it probes by the clock, several times a minute;
+- it took the place of a fixed device as that fell silent, as each does when pseudonyms change.
 """
 
 import math
 from collections import OrderedDict
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from radiofix.core.counting.bursts import Signature
+
 PASSING, PRESENT, FIXED = "passing", "present", "fixed"
 # A device that is silent for this long has left, and starts afresh if it returns.
 FORGET_S = 1800
+FIXED_AFTER_S = 12 * 3600
 # However many probes a device sends within one such slot, they are one scan.
 SCAN_S = 15
 
-# Steadiness is judged on a device's last few stretches, each a sixth of `fixed_after_s`.
-_STRETCHES = 6
-_DRIFT_DB = 3.0
+# A device that is heard often is missed sooner: after this many of its mean pauses, which chance exceeds
+# once in 400, but never before a minute.
+_PAUSES_OF_GRACE = 6
+_SHORTEST_GRACE_S = 60
+# A device has moved when its mean level over a stretch is this far from before, beyond what fading explains.
+_STRETCH_S = 600
+_DRIFT_DB = 4.0
 _FADING_DB = 4.0
-# A steady device is fixed sooner once it has sent this many probes, or probed this often by the clock,
-# for each hour of `fixed_after_s`.
-_FIXED_PROBES = 1000
-_FIXED_BEATS = 45
-# Probes closer together than this are one burst.
-_BURST_S = 4
-
-
-class _Stretch:
-    __slots__ = ("beats", "index", "nodes", "probes", "total_dbm", "windows")
-
-    def __init__(self, index: int) -> None:
-        self.index = index
-        self.windows = self.probes = 0
-        self.total_dbm = 0.0
-        # Pauses that were as long as the one before, less half of those that were not.
-        self.beats = 0.0
-        # A bit for each node that was the loudest.
-        self.nodes = 0
+_LEVEL_MEMORY = 0.75
+_NODES_KEPT = 8
+# By the clock: so many pauses of 5 to 30 s were as long as the one before. Phones do that at 60 s.
+_BEATS = 45
+_BEAT_S = (5, 30)
+# The site is empty once nothing but the still devices that were there from the start has been heard for
+# `_EMPTY_AFTER_S`, unless they outnumber both `_FEW` and the others seen in a day: then they are a meeting.
+_FOUND_WITHIN_S = 300
+_STILL_FOR_S = 3000
+_EMPTY_AFTER_S = 600
+_FEW = 3
 
 
 class Visit:
-    """One address, from when it was first heard. It has `stretches` only once it has stayed."""
+    """One address, from when it was first heard."""
 
-    __slots__ = ("first_s", "last_s", "pause_s", "predecessor", "random", "steady", "stretches")
+    __slots__ = ("first_s", "last_s", "random", "stay", "zone")
 
     def __init__(self, second: int, random: bool) -> None:
         self.first_s = self.last_s = second
         self.random = random
-        self.pause_s = 0
-        self.stretches: "list[_Stretch]" = []
-        # The level and the nodes' bits of a device that is fixed on its own record.
-        self.steady: "tuple[float, int] | None" = None
+        self.zone = ""
+        self.stay: "Stay | None" = None
+
+
+class Stay:
+    """What is kept of a device once it has stayed."""
+
+    def __init__(self, second: int, counted_from_s: int, found: bool) -> None:
+        self.fixed = False
+        self.never_moved = True
+        # It was there when listening began; it has been alone on the site; that is taken to mean no person.
+        self.found = found
+        self.alone = self.background = False
         self.predecessor: "Visit | None" = None
+        # Where its levels say that it is, if that has been judged, and when.
+        self.place: "str | None" = None
+        self.placed_s = 0
+        self.has_fix = False
+        self.levels: "dict[int, float]" = {}
+        self.grace_s = self.pauses = self.pause_s = 0
+        self.beats = 0.0
+        # Seconds and scans that have not been collected, up to `credited_s`.
+        self.seconds = self.scans = 0
+        self.credited_s = counted_from_s
+        self.still_since_s = self.stretch_s = second
+        # The sum and number of its loudest levels: since it last moved, and in this stretch.
+        self.before, self.lately = [0.0, 0], [0.0, 0]
 
-    @property
-    def kind(self) -> str:
-        return FIXED if self.steady or self.predecessor else PRESENT if self.stretches else PASSING
-
-
-class Tally:
-    """One zone's running totals. Pairs are (stable addresses, randomised addresses)."""
-
-    def __init__(self) -> None:
-        self.bursts = 0
-        self.scans = 0
-        self.present = [0, 0]
-        self._offsets = [0, 0]
-
-    def change(self, random: bool, by: int, second: int) -> None:
-        self.present[random] += by
-        self._offsets[random] -= by * second
-
-    def totals(self, second: int) -> "tuple[int, int, int, int]":
-        """Bursts from new randomised addresses, scans by stable devices, and the pair of device-seconds."""
-        # ∫ present dt = present · t − Σ arrival times + Σ departure times
-        stable_s, random_s = (n * second + offset for n, offset in zip(self.present, self._offsets))
-        return self.bursts, self.scans, stable_s, random_s
+    def signature(self) -> "Signature":
+        return sorted([(level, node) for node, level in self.levels.items()], reverse=True)
 
 
 class Presence:
     """Each of its tables holds `max_devices` at most, and drops the longest silent first."""
 
     def __init__(
-        self, grace_s: int = 300, stay_s: int = 60, fixed_after_s: int = 3600, max_devices: int = 5000
+        self,
+        grace_s: int = 300,
+        stay_s: int = 60,
+        fixed_after_s: int = FIXED_AFTER_S,
+        max_devices: int = 5000,
+        clockwork_is_fixed: bool = True,
+        whole_stays: bool = True,
     ) -> None:
+        """With `whole_stays` a device counts from its first frame, and its grace follows its pauses."""
         self.grace_s = grace_s
         self.stay_s = stay_s
+        self.fixed_after_s = fixed_after_s
         self.max_devices = max_devices
+        self.clockwork_is_fixed = clockwork_is_fixed
+        self.whole_stays = whole_stays
         self.evicted = 0
-        self._stretch_s = max(fixed_after_s // _STRETCHES, 1)
-        self._fixed_after_h = fixed_after_s / 3600
-        self._forget_s = max(FORGET_S, grace_s)
-        self._judged_s = (_STRETCHES + 2) * self._stretch_s
-        # Nothing that was heard longer ago than this has any effect.
-        self.memory_s = 2 * (self._judged_s + self._forget_s) + stay_s + grace_s
-        self._tallies: "dict[str, Tally]" = {}
+        # Addresses that claimed to last: those that did, and those that were never heard again.
+        self.lasted = self.one_off = 0
+        self.memory_s = fixed_after_s + max(FORGET_S, grace_s) + stay_s + grace_s
         # Two tables, so that a flood of one-off addresses cannot push out the devices that stay.
-        self._passing: "OrderedDict[str, Visit]" = OrderedDict()
-        self._staying: "OrderedDict[str, Visit]" = OrderedDict()
-        self._counted: "OrderedDict[str, tuple[Visit, Tally]]" = OrderedDict()
-        self._steady: "dict[str, Visit]" = {}
+        self.passing: "OrderedDict[str, Visit]" = OrderedDict()
+        self.staying: "OrderedDict[str, Visit]" = OrderedDict()
+        self._fixed: "list[Visit]" = []
+        self._started_s = self._busy_s = 0
+        # The most people in each of the last 24 hours.
+        self._peaks: "dict[int, float]" = {}
 
-    def tally(self, zone: str) -> Tally:
-        if zone not in self._tallies:
-            self._tallies[zone] = Tally()
-        return self._tallies[zone]
+    def start(self, second: int) -> None:
+        """Nothing was listening before `second`."""
+        self.passing, self.staying, self._fixed = OrderedDict(), OrderedDict(), []
+        self._started_s = self._busy_s = second
 
     def kind_of(self, device: str) -> str:
-        visit = self._staying.get(device) or self._passing.get(device)
-        return visit.kind if visit else ""
-
-    def move_to(self, second: int) -> None:
-        """Lets the devices go whose grace period has ended."""
-        while self._counted:
-            device = next(iter(self._counted))
-            ends_s = self._counted[device][0].last_s + self.grace_s
-            if ends_s > second:
-                break
-            self._uncount(device, ends_s)
-        for table in (self._passing, self._staying):
-            while table and second - table[next(iter(table))].last_s > self._forget_s:
-                self._forget_oldest(table, second)
-
-    def forget_all(self, second: int) -> None:
-        for table in (self._passing, self._staying):
-            while table:
-                self._forget_oldest(table, second)
+        visit = self.staying.get(device)
+        if visit and visit.stay:
+            return FIXED if visit.stay.fixed else PRESENT
+        return PASSING if device in self.passing else ""
 
     def hear(
-        self, second: int, device: str, random: bool, zone: str, node: int, level: float, probes: int
-    ) -> None:
-        """One device in one window, as heard by its loudest node. Call `move_to(second)` first."""
-        tally = self.tally(zone)
-        visit = self._staying.pop(device, None) or self._passing.pop(device, None)
-        if visit is None:
-            visit = Visit(second, random)
-            tally.bursts += random
-        self._uncount(device, second)
-        before_s, visit.last_s = visit.last_s, second
-        if not visit.stretches:
-            if second - visit.first_s < self.stay_s:
-                self._keep(self._passing, device, visit)
-                return
-            visit.predecessor = self._predecessor(visit, 1 << node, level)
-        stretch = self._judge(device, visit)
-        stretch.windows += 1
-        stretch.probes += probes
-        stretch.total_dbm += level
-        stretch.nodes |= 1 << node
-        if second - before_s > _BURST_S:
-            stretch.beats += 1 if abs(second - before_s - visit.pause_s) <= 1 else -0.5
-            visit.pause_s = second - before_s
-        self._keep(self._staying, device, visit)
-        if visit.kind == PRESENT:
-            tally.scans += not visit.random and second // SCAN_S != before_s // SCAN_S
-            tally.change(visit.random, 1, second)
-            self._counted[device] = (visit, tally)
+        self, second: int, device: str, random: bool, signature: "Signature", scans: bool
+    ) -> "tuple[Visit, bool]":
+        """One device in one window. Gives its visit, and whether that has just begun."""
+        known = self.staying.pop(device, None) or self.passing.pop(device, None)
+        visit = known or Visit(second, random)
+        if not random:
+            visit.random = False  # It has joined the WiFi.
+            self.one_off += (known is None) - (
+                visit.last_s - visit.first_s <= SCAN_S < second - visit.first_s
+            )
+        if visit.stay is None and second - visit.first_s >= self.stay_s:
+            found = visit.first_s - self._started_s <= _FOUND_WITHIN_S
+            visit.stay = Stay(second, visit.first_s if self.whole_stays else second, found)
+            visit.stay.grace_s = max(self.grace_s, second - visit.last_s)
+            visit.stay.predecessor = self._predecessor(visit, signature)
+            self.lasted += 1
+        if visit.stay:
+            self._follow(visit, visit.stay, second, signature, scans)
+        visit.last_s = second
+        table = self.staying if visit.stay else self.passing
+        if len(table) >= self.max_devices:
+            self.evicted += table is self.staying
+            del table[next(iter(table))]
+        table[device] = visit
+        return visit, known is None
 
-    def _judge(self, device: str, visit: Visit) -> _Stretch:
-        """Decides anew, as each stretch begins, whether a device is fixed. Gives the current stretch."""
-        before = visit.predecessor
-        if before and (before.last_s > visit.first_s or visit.last_s - visit.first_s > self._judged_s):
-            visit.predecessor = None
-        index = visit.last_s // self._stretch_s
-        if visit.stretches and visit.stretches[-1].index == index:
-            return visit.stretches[-1]
-        past = [each for each in visit.stretches if each.index >= index - _STRETCHES - 1]
-        # Only the stretches since its level last changed count: a node may have failed, or a door closed.
-        still = past
-        while still and not _steady_level(still):
-            still = still[1:]
-        if len(still) < len(past):
-            visit.predecessor = None
-        visit.steady = _steady_level(still) if self._long_enough(still, visit.random) else None
-        self._steady.pop(device, None)
-        if visit.steady:
-            self._steady[device] = visit
-        visit.stretches = past + [_Stretch(index)]
-        return visit.stretches[-1]
+    def review(self, second: int, others: float) -> None:
+        """Forgets who has left, and judges who is background. `others` is the people known by their bursts."""
+        for table in (self.passing, self.staying):
+            while table and second - table[next(iter(table))].last_s > max(FORGET_S, self.grace_s):
+                del table[next(iter(table))]
+        self._fixed = [visit for visit in self.staying.values() if visit.stay and visit.stay.fixed]
+        here = [
+            visit.stay
+            for visit in self.staying.values()
+            if visit.stay and second - visit.last_s <= visit.stay.grace_s and not visit.stay.fixed
+        ]
+        still = [stay for stay in here if stay.found and second - stay.still_since_s >= _STILL_FOR_S]
+        people = others + len(here)
+        if others + sum(not stay.found for stay in here) >= 1:
+            self._busy_s = second
+        hour = second // 3600
+        self._peaks[hour] = max(self._peaks.get(hour, 0.0), people)
+        if len(self._peaks) > 24:
+            del self._peaks[min(self._peaks)]
+        if second - self._busy_s >= _EMPTY_AFTER_S and 2 * len(still) > len(here):
+            for stay in still:
+                stay.alone = True
+        alone = [stay for stay in here if stay.alone]
+        if len(alone) <= max(_FEW, max(self._peaks.values()) - len(alone)):
+            for stay in alone:
+                stay.background = stay.fixed = True
 
-    def _long_enough(self, still: "list[_Stretch]", random: bool) -> bool:
-        if len(still) > 1 and sum(each.probes for each in still) >= _FIXED_PROBES * self._fixed_after_h:
-            return True
-        if random:  # Far more often a phone on a desk than a printer.
-            return False
-        return (
-            len(still) >= _STRETCHES
-            or sum(each.beats for each in still) >= _FIXED_BEATS * self._fixed_after_h
+    def _follow(self, visit: Visit, stay: Stay, second: int, signature: "Signature", scans: bool) -> None:
+        stay.seconds = seconds_counted(visit, stay, second)
+        stay.credited_s = second
+        stay.scans += scans and second // SCAN_S != visit.last_s // SCAN_S
+        for level, node in signature:
+            stay.levels[node] = level + _LEVEL_MEMORY * (stay.levels.get(node, level) - level)
+        pause_s = second - visit.last_s
+        if pause_s >= _BEAT_S[0]:
+            stay.beats = max(
+                stay.beats + (1 if abs(pause_s - stay.pause_s) <= 1 <= _BEAT_S[1] / pause_s else -0.5), 0
+            )
+            stay.pause_s, stay.pauses = pause_s, stay.pauses + 1
+        # Two pauses of the longest kind are assumed, until the device has shown its own.
+        usual_s = (_PAUSES_OF_GRACE * (second - visit.first_s) + 2 * self.grace_s) // (stay.pauses + 2)
+        stay.grace_s = (
+            min(max(usual_s, _SHORTEST_GRACE_S), self.grace_s) if self.whole_stays else self.grace_s
+        )
+        if second - stay.stretch_s >= _STRETCH_S:
+            _end_stretch(stay, second, signature)
+        stay.lately[0] += max(stay.levels.values())
+        stay.lately[1] += 1
+        if stay.predecessor and stay.predecessor.last_s > visit.first_s:
+            stay.predecessor = None  # It is still there, so this is another.
+        still_s = second - stay.still_since_s
+        stay.fixed = (
+            still_s >= self.fixed_after_s
+            or stay.predecessor is not None
+            or (stay.background and still_s >= 2 * _STRETCH_S)
+            or (self.clockwork_is_fixed and stay.beats >= _BEATS)
         )
 
-    def _predecessor(self, visit: Visit, bit: int, level: float) -> "Visit | None":
-        """The fixed device that fell silent as this one appeared in its place.
-
-        Pseudonyms change daily. Without this, every printer would be a person for an hour each night.
-        """
-        for _, other in sorted(self._steady.items()):
-            alike = other.steady and other.steady[1] & bit and abs(other.steady[0] - level) <= 2 * _FADING_DB
-            if alike and other.random == visit.random and other.last_s <= visit.first_s:
-                return other
+    def _predecessor(self, visit: Visit, signature: "Signature") -> "Visit | None":
+        for other in self._fixed:
+            if (
+                other.stay
+                and other.random == visit.random
+                and 0 <= visit.first_s - other.last_s <= _STRETCH_S
+            ):
+                apart = [
+                    abs(other.stay.levels[node] - at) for at, node in signature if node in other.stay.levels
+                ]
+                if apart and sum(apart) / len(apart) <= 1.5 * _FADING_DB:
+                    self._fixed.remove(other)
+                    other.stay.predecessor = None
+                    return other
         return None
 
-    def _keep(self, table: "OrderedDict[str, Visit]", device: str, visit: Visit) -> None:
-        if len(table) >= self.max_devices:
-            self.evicted += table is self._staying
-            self._forget_oldest(table, visit.last_s)
-        table[device] = visit
 
-    def _uncount(self, device: str, second: int) -> None:
-        if device in self._counted:
-            visit, tally = self._counted.pop(device)
-            tally.change(visit.random, -1, second)
-
-    def _forget_oldest(self, table: "OrderedDict[str, Visit]", second: int) -> None:
-        device = next(iter(table))
-        visit = table.pop(device)
-        visit.predecessor = None
-        self._uncount(device, second)
-        self._steady.pop(device, None)
+def seconds_counted(visit: Visit, stay: Stay, second: int) -> int:
+    """For how long it has counted since its seconds were last collected."""
+    return stay.seconds + max(min(second, visit.last_s + stay.grace_s) - stay.credited_s, 0)
 
 
-def _steady_level(stretches: "list[_Stretch]") -> "tuple[float, int] | None":
-    """The mean level and the nodes that were loudest in every stretch, unless the device has moved."""
-    mean = sum(each.total_dbm for each in stretches) / sum(each.windows for each in stretches)
-    nodes = stretches[0].nodes
-    for each in stretches:
-        nodes &= each.nodes
-        # |stretch's mean − mean| ≤ drift + 2 σ / √n
-        if abs(each.total_dbm / each.windows - mean) > _DRIFT_DB + 2 * _FADING_DB / math.sqrt(each.windows):
-            return None
-    return (mean, nodes) if nodes else None
+def _end_stretch(stay: Stay, second: int, signature: "Signature") -> None:
+    (before, count), (lately, fresh) = stay.before, stay.lately
+    if (
+        count
+        and fresh
+        and abs(before / count - lately / fresh) > _DRIFT_DB + _FADING_DB * math.sqrt(1 / count + 1 / fresh)
+    ):
+        stay.still_since_s, stay.predecessor, stay.beats, stay.alone = stay.stretch_s, None, 0.0, False
+        stay.never_moved, before, count = False, 0, 0
+    stay.before, stay.lately, stay.stretch_s = [before + lately, count + fresh], [0.0, 0], second
+    # Nodes that no longer hear it must not hold it in place.
+    kept = {node for _, node in signature[:_NODES_KEPT]}
+    stay.levels = {node: level for node, level in stay.levels.items() if node in kept}

@@ -1,0 +1,138 @@
+"""Slices of evidence to rows: the people in each zone, their interval, and the passers-by."""
+
+from radiofix.core.counting.bursts import bursts_per_address
+from radiofix.core.counting.evidence import (
+    LASTING_S,
+    OTHER_FLOOR,
+    RECENT_S,
+    SCANS,
+    SMOOTHED_S,
+    STABLE_S,
+    STREET,
+    Span,
+    burst_rates,
+    column_sums,
+    rates,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from radiofix.core.counting.evidence import Slice
+    from radiofix.core.counting.head_count import HeadCount
+
+# The error in the split between inside and outside, as a share of those outside.
+_SPLIT_ERROR = 0.1
+
+
+class Count:
+    """The mean number of people in a zone, in the period from `time`. low..high is a 90% interval.
+
+    `outside` is the mean number within earshot beyond the bounds or on a floor that is not the site's, and
+    `passers_by` how many an hour walk past. Both are the whole site's, and the same in each zone's row.
+    """
+
+    __slots__ = ("evidence", "high", "low", "outside", "passers_by", "people", "time", "zone")
+
+    def __init__(
+        self,
+        time: int,
+        zone: str,
+        people: float,
+        low: float,
+        high: float,
+        evidence: "Sequence[float]" = (),
+        outside: float = 0.0,
+        passers_by: float = 0.0,
+    ) -> None:
+        self.time = time
+        self.zone = zone
+        self.people = round(people, 2)
+        self.low = round(low, 2)
+        self.high = round(high, 2)
+        self.evidence = evidence
+        self.outside = round(outside, 2)
+        self.passers_by = round(passers_by, 1)
+
+
+class Estimator:
+    def __init__(
+        self,
+        head_count: "HeadCount",
+        calibrated: bool = False,
+        burst_every_s: float = 45.0,
+        passing_s: float = 30.0,
+        hears_joined: bool = False,
+    ) -> None:
+        """`passing_s` is how long it takes to walk past the site."""
+        self.head_count = head_count
+        self.calibrated = calibrated
+        self.burst_every_s = burst_every_s
+        self.passing_s = passing_s
+        self.hears_joined = hears_joined
+        # Bursts in the finished periods so far: inside, and outside.
+        self.seen = [0.0, 0.0]
+
+    def by_bursts(self, slices: "Sequence[Slice]", now_s: int) -> float:
+        """Roughly how many people the last minutes' bursts show inside."""
+        lately = [each for each in slices if each.end_s > now_s - RECENT_S]
+        sums = column_sums(
+            [own for each in lately for zone, own in each.sums.items() if zone not in (STREET, OTHER_FLOOR)]
+        )
+        return sums[0] * bursts_per_address(sums, 1.0) * self.burst_every_s / RECENT_S
+
+    def rows(
+        self,
+        slices: "Sequence[Slice]",
+        zones: "Sequence[str]",
+        time: int,
+        now_s: int,
+        present: "Sequence[tuple[str, bool, bool]]",
+        final: bool,
+    ) -> "list[Count]":
+        """`present` has each device that counts now: its zone, if it is randomised, and if it may be fixed."""
+        spans = {
+            zone: [Span(slices, zone, min(time, now_s - span_s)) for span_s in (RECENT_S, SMOOTHED_S)]
+            for zone in list(zones) + [STREET, OTHER_FLOOR]
+        }
+        ratio = bursts_per_address(column_sums([each[1].sums for each in spans.values()]), 1.0)
+        street, other_floor = (
+            burst_rates(spans[zone][0], spans[zone][1], ratio)[0] for zone in (STREET, OTHER_FLOOR)
+        )
+        each_s = self.burst_every_s / 60
+        outside, passers_by = (street + other_floor) * each_s, street * each_s * 3600 / self.passing_s
+        devices: "dict[str, list[int]]" = {zone: [0, 0, 0] for zone in zones}
+        for zone, random, doubtful in present:
+            if zone in devices:
+                devices[zone][not random] += 1
+                devices[zone][2] += doubtful
+        rows = []
+        for zone in zones:
+            recent, smoothed = spans[zone]
+            period = recent if now_s - time >= RECENT_S else Span(slices, zone, time)
+            if not period.watched:
+                continue
+            bursts = burst_rates(recent, smoothed, ratio)
+            staying = tuple(
+                period.sums[slot] / period.seconds if period.seconds and time < now_s else float(now)
+                for slot, now in zip((LASTING_S, STABLE_S), devices[zone])
+            )
+            # A joined phone probes too, so as many bursts as the joined phones would send are theirs.
+            shared = min(sum(staying) / each_s, bursts[0]) if self.hears_joined else 0.0
+            evidence = tuple(max(rate - shared, 0.0) for rate in bursts) + staying
+            evidence += rates(recent, recent.sums[SCANS], smoothed, smoothed.sums[SCANS])
+            people = self.head_count.people(zone, evidence)
+            # A short span has fewer bursts to go by than the interval assumes.
+            variance = people * self.burst_every_s * max(1 / max(recent.seconds, 5) - 1 / RECENT_S, 0.0)
+            if self.calibrated:
+                low, high = self.head_count.bounds(people, variance)
+            else:
+                low, high = self.head_count.bounds(
+                    people, variance + (_SPLIT_ERROR * outside) ** 2 / len(zones)
+                )
+                low, high = max(min(low, people - devices[zone][2]), 0.0), max(high, people + shared * each_s)
+            rows.append(Count(time, zone, people, low, high, evidence, outside, passers_by))
+            self.seen[0] += final * (bursts[0] * each_s + sum(staying))
+        self.seen[1] += final * outside
+        return rows
