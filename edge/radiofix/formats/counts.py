@@ -1,4 +1,4 @@
-"""Counts of people, and the head counts that they are fitted to and scored against."""
+"""Counts of people, of those outside, and the truth that counts are scored against."""
 
 import re
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ class Heads(NamedTuple):
     high: float = 0.0
 
 
-def _people(cell: str) -> float:
+def number_of_people(cell: str) -> float:
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell.strip()):
         raise cells.Ambiguous("could be a decimal or thousands; write it with no comma")
     people = cells.number(cell)
@@ -35,7 +35,7 @@ def _people(cell: str) -> float:
 _COLUMNS = (
     Column("time", cells.unix_time),
     Column("zone", cells.name),
-    Column("people", _people),
+    Column("people", number_of_people),
     Column("low", cells.number, 0.0),
     Column("high", cells.number, 0.0),
 )
@@ -53,3 +53,16 @@ class CountsWriter:
 
     def write(self, count: Count) -> None:
         self._table.write(count.time, count.zone, tidy(count.people), tidy(count.low), tidy(count.high))
+
+
+class PassersByWriter:
+    """One row for each period, from the counts of its zones."""
+
+    def __init__(self, stream: IO[str]) -> None:
+        self._table = TableWriter(stream, ("time", "outside", "passers_by_per_hour"))
+        self._time: int | None = None
+
+    def write(self, count: Count) -> None:
+        if count.time != self._time:
+            self._time = count.time
+            self._table.write(count.time, tidy(count.outside), tidy(count.passers_by))

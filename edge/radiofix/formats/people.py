@@ -30,9 +30,7 @@ class PeopleModel:
     # As in HeadCount.
     habits: float = setting(1.0, 0, 100)
     scale_spread: float = setting(0.15, 0, 10)
-    phone_limits: tuple[float, float] = setting((1.0, 2.0), 0, 100)
-    # Whether a still device that probes by the clock is no person. A classroom's desktops do stand for people.
-    clockwork_is_fixed: bool = True
+    phone_limits: tuple[float, float, float] = setting((1.0, 1.0, 2.0), 0, 100)
     # What it was fitted for, so that another site is noticed: the name, each node's x and y, and the frames.
     site: str = ""
     nodes: dict[str, tuple[float, float]] = field(default_factory=dict, metadata={"most": 10_000})

@@ -57,7 +57,8 @@ def make_counter(
         people.stay_s,
         people.fixed_after_s,
         site.tracking.max_devices,
-        people.clockwork_is_fixed and (people.version > 1 or people.fixed_after_s < _WORKING_SPELL_S),
+        # Joined phones keep their link alive by the clock.
+        site.sniffer.frames == "probes" and (people.version > 1 or people.fixed_after_s < _WORKING_SPELL_S),
         whole_stays=by_bursts,
     )
     can_place = not only_node and (len(nodes) > 1 or len(site.zones) > 1)

@@ -2,7 +2,14 @@
 
 import math
 
-from radiofix.core.counting.head_count import EVIDENCE, HABITS, NINETY_PERCENT, UNCALIBRATED_SPREAD, HeadCount
+from radiofix.core.counting.head_count import (
+    EVIDENCE,
+    HABITS,
+    NINETY_PERCENT,
+    PHONE_LIMITS,
+    UNCALIBRATED_SPREAD,
+    HeadCount,
+)
 from radiofix.core.counting.presence import FIXED_AFTER_S
 from radiofix.core.site.geometry import Floor
 from radiofix.errors import InputError
@@ -35,9 +42,7 @@ def default_people_model(site: Site, method: str = "rate") -> PeopleModel:
         version=VERSION,
         habits=HABITS,
         scale_spread=UNCALIBRATED_SPREAD,
-        phone_limits=(0.0, 2.0),
-        # Joined phones keep their link alive by the clock.
-        clockwork_is_fixed=site.sniffer.frames == "probes",
+        phone_limits=PHONE_LIMITS,
         site=site.name,
         nodes={node.id: (node.x, node.y) for node in site.nodes_of("wifi")},
         frames=site.sniffer.frames,

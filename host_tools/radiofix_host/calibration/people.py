@@ -1,10 +1,9 @@
 """Calibrates the people counter against head counts. Every choice is made by cross-validation."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from statistics import fmean
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,51 +11,41 @@ import numpy as np
 from radiofix.core.arrays import Array
 from radiofix.core.capture.windows import Window
 from radiofix.core.counting.counter import Count
-from radiofix.core.tracker import Fix
 from radiofix.errors import InputError
-from radiofix.formats.counts import read_heads
+from radiofix.formats.head_counts import PERIOD_S, Truth, read_truth, zones_of
 from radiofix.formats.model import Model
 from radiofix.formats.people import PeopleModel
-from radiofix.formats.settings import nearest
 from radiofix.formats.site import Site
 from radiofix.formats.table import Problems
 from radiofix.formats.text import StrPath, display_name
-from radiofix.pipeline.counting import default_people_model, head_count_of, make_counter, placed_windows
+from radiofix.pipeline.counting import Placed, count_placed, make_counter, placed_windows
+from radiofix.pipeline.head_counts import Click, refit
 from radiofix.pipeline.inputs import Inputs
+from radiofix.pipeline.people_model import default_people_model, head_count_of
 from radiofix.pipeline.replay import windows_of
-from radiofix_host.calibration.people_fit import (
-    FEW,
-    PHONES,
-    Samples,
-    Shape,
-    cross_validate,
-    fit_interval,
-    fit_weights,
-)
+from radiofix_host.calibration.people_fit import FEW, PHONES, Fit, cross_validate, fit_interval, fit_weights
 from radiofix_host.terminal import print_table, progress
 
 log = logging.getLogger(__name__)
 
-PERIOD_S = 300
 MIN_OCCUPIED = 3
-MAX_HEAD_COUNTS = 50_000
+# With fewer occupied periods than this, only a scale and a background are fitted.
+ENOUGH_FOR_WEIGHTS = 24
 _MOST_FOLDS = 10
-_LEVELS_DBM = (-95.0, -90.0, -85.0, -80.0, -75.0, -70.0, -65.0)
-# Long enough for a room's computers to count while a class has them on. It lets printers
-# count for as long, so it must be clearly better.
-_WORKING_SPELL_S = 6 * 3600
-_SPELL_HANDICAP = 1.15
-_RATES = Shape((*PHONES, "recent_scans", "smoothed_scans"))
-# Rates go on rising in a crowd, when the number of machines in a room cannot, and the phones' limits guard
-# against the same thing. Head counts seldom include such a crowd, so the other shapes must be clearly better.
-_HANDICAPS = {_RATES._replace(phone_limits=True): 1.0, _RATES: 1.15, Shape((*PHONES, "stable_devices")): 1.25}
-
-Truth = dict[tuple[int, str], float]
+# Where the nodes are too few to place a burst, a level must tell inside from outside.
+_NODES_TO_PLACE = 3
+_LEVELS_DBM = (-85.0, -80.0, -75.0, -70.0, -65.0)
+_RATES = (*PHONES, "recent_scans", "smoothed_scans")
+_DEVICES = (*PHONES, "stable_devices")
+# The evidence, whether the phones set limits to the figure, and a handicap. Rates go on rising in a crowd,
+# when the number of machines in a room cannot, and the limits guard against the same thing. Head counts
+# seldom include such a crowd, so a shape without them must be clearly better.
+_SHAPES = ((_RATES, True, 1.0), (_DEVICES, True, 1.05), (_RATES, False, 1.35), (_DEVICES, False, 1.35))
 
 
 class PeopleFit(NamedTuple):
     model: PeopleModel
-    samples: Samples
+    samples: list[Click]
     # Each sample's figure from a fit that had not seen it, and what was left out at a time.
     figures: Array
     left_out: str
@@ -74,103 +63,102 @@ def calibrate_people(
                 show(inputs.share_read())
                 yield window
 
-        fit = fit_people(site, placed_windows(site, model, windows()), truth, display_name(truth_path))
+        fit = fit_people(site, placed_windows(site, model, windows()), truth, display_name(truth_path), model)
     problems.note("head counts skipped from times with no recording", "", len(truth) - len(fit.figures))
     _print_quality(fit)
     return fit.model
 
 
-def read_truth(site: Site, path: StrPath, problems: Problems) -> Truth:
-    """The mean head count for each period and zone."""
-    zones = [zone.id for zone in site.floor.zones]
-    heads: dict[tuple[int, str], list[float]] = defaultdict(list)
-    for row in read_heads(path, problems):
-        if row.zone not in zones:
-            raise InputError(
-                f"{display_name(path)}: {site.path} has no zone {row.zone!r}{nearest(row.zone, zones)}"
-            )
-        heads[int(row.time // PERIOD_S) * PERIOD_S, row.zone].append(row.people)
-        if len(heads) > MAX_HEAD_COUNTS:
-            raise InputError(f"{display_name(path)}: past the limit of {MAX_HEAD_COUNTS:,} head counts")
-    if not heads:
-        raise InputError(f"{display_name(path)}: there are no head counts under the header")
-    return {key: fmean(values) for key, values in heads.items()}
-
-
 def fit_people(
-    site: Site, placed: Iterable[tuple[Window, list[Fix]]], truth: Truth, name: str = "head counts"
+    site: Site, placed: Iterable[Placed], truth: Truth, name: str = "head counts", model: Model | None = None
 ) -> PeopleFit:
-    starts = _filters(site)
-    samples = _gather(site, starts, placed, truth)
-    people = samples[0].people
-    if (people > 0).sum() < MIN_OCCUPIED or len(np.unique(samples[0].time)) < 2:
+    default = default_people_model(site)
+    choose_level = site.count.min_dbm is None and len(site.nodes_of("wifi")) < _NODES_TO_PLACE
+    levels = dict.fromkeys((default.min_dbm, *(_LEVELS_DBM if choose_level else ())))
+    starts = [replace(default, min_dbm=level) for level in levels]
+    samples = _gather(site, [replace(model or Model(), people=each) for each in starts], placed, truth)
+    people = np.array([each.people for each in samples[0]])
+    _check_enough(samples, name)
+    folds, left_out = _folds(samples[0])
+
+    def error(index: int, fit: Fit) -> float:
+        return float(
+            np.mean(abs(cross_validate(partial(fit, starts[index]), samples[index], folds) - people))
+        )
+
+    def scaled(start: PeopleModel, some: Sequence[Click]) -> PeopleModel:
+        return refit(site, None, some, start)
+
+    fits: list[tuple[Fit, float]] = [(scaled, 1.0)]
+    if enough := (people > 0).sum() >= ENOUGH_FOR_WEIGHTS:
+        fits[:0] = [
+            (partial(fit_weights, names=names, phone_limits=limits), handicap)
+            for names, limits, handicap in _SHAPES
+        ]
+    index = min(range(len(starts)), key=lambda each: error(each, fits[0][0])) if choose_level else 0
+    best = min(fits, key=lambda each: error(index, each[0]) * each[1])[0]
+    figures = cross_validate(partial(best, starts[index]), samples[index], folds)
+    fitted = best(starts[index], samples[index])
+    return PeopleFit(
+        fit_interval(fitted, figures, samples[index]) if enough else fitted, samples[index], figures, left_out
+    )
+
+
+def _check_enough(samples: Sequence[Sequence[Click]], name: str) -> None:
+    occupied = sum(each.people > 0 for each in samples[0])
+    if occupied < MIN_OCCUPIED or len({each.time for each in samples[0]}) < 2:
         raise InputError(
-            f"{name}: {(people > 0).sum()} head counts above zero fall within the recording, and it takes "
+            f"{name}: {occupied} head counts above zero fall within the recording, and it takes "
             f"{MIN_OCCUPIED}, from two periods of {PERIOD_S} s or more; check their times and time zone"
         )
-    if not any(each.evidence[people > 0].any() for each in samples):
+    if not any(any(map(any, each.evidence.values())) for own in samples for each in own if each.people):
         raise InputError(
             f"{name}: no phone was heard while people were present; check the times and time zone"
         )
-    folds, left_out = _folds(samples[0])
-
-    def error(index: int, shape: Shape) -> float:
-        return float(np.mean(abs(cross_validate(starts[index], shape, samples[index], folds) - people)))
-
-    handicaps = [1.0 if each.fixed_after_s == starts[0].fixed_after_s else _SPELL_HANDICAP for each in starts]
-    index = min(range(len(starts)), key=lambda each: error(each, _RATES) * handicaps[each])
-    shape = min(_HANDICAPS, key=lambda each: error(index, each) * _HANDICAPS[each])
-    figures = cross_validate(starts[index], shape, samples[index], folds)
-    model = fit_interval(fit_weights(starts[index], shape, samples[index]), figures, people)
-    return PeopleFit(model, samples[index], figures, left_out)
 
 
-def _filters(site: Site) -> list[PeopleModel]:
-    """The filters to choose from. The default comes first, and wins a tie."""
-    default = default_people_model(site)
-    levels = [default.min_dbm, *(_LEVELS_DBM if site.count.min_dbm is None else ())]
-    spells = [default.fixed_after_s, *((_WORKING_SPELL_S,) if site.count.fixed_after_s is None else ())]
-    return [
-        replace(default, min_dbm=level, fixed_after_s=spell)
-        for spell in spells
-        for level in dict.fromkeys(levels)
-    ]
-
-
-def _gather(
-    site: Site, starts: Sequence[PeopleModel], placed: Iterable[tuple[Window, list[Fix]]], truth: Truth
-) -> list[Samples]:
+def _gather(site: Site, models: Sequence[Model], placed: Iterable[Placed], truth: Truth) -> list[list[Click]]:
     """The evidence behind each filter, from the very counter that will use the model."""
-    counters = [make_counter(site, Model(people=start), PERIOD_S) for start in starts]
-    found: list[dict[tuple[int, str], Sequence[float]]] = [{} for _ in starts]
+    counters = [make_counter(site, model, PERIOD_S) for model in models]
+    found: list[dict[tuple[int, str], list[float]]] = [{} for _ in models]
+    times = {time for time, _ in truth}
 
-    def keep(own: dict[tuple[int, str], Sequence[float]], rows: list[Count]) -> None:
-        own.update({(row.time, row.zone): row.evidence for row in rows if (row.time, row.zone) in truth})
+    def keep(own: dict[tuple[int, str], list[float]], rows: list[Count]) -> None:
+        own.update({(row.time, row.zone): list(row.evidence) for row in rows if row.time in times})
 
-    for window, fixes in placed:
+    for window in placed:
         for counter, own in zip(counters, found, strict=True):
-            if rows := counter.update(window, fixes):
+            if rows := count_placed(counter, window):
                 keep(own, rows)
     for counter, own in zip(counters, found, strict=True):
         keep(own, counter.flush())
-    keys = list(found[0])
-    times, zones = (np.array([key[slot] for key in keys]) for slot in (0, 1))
-    people = np.array([truth[key] for key in keys])
-    return [Samples(times, zones, np.array([own[key] for key in keys]), people) for own in found]
+    zones = {place: zones_of(site, place) for place in {place for _, place in truth}}
+    keys = [
+        (time, place)
+        for time, place in sorted(truth)
+        if all((time, zone) in found[0] for zone in zones[place])
+    ]
+    return [
+        [
+            Click(time, place, truth[time, place], {zone: own[time, zone] for zone in zones[place]})
+            for time, place in keys
+        ]
+        for own in found
+    ]
 
 
-def _folds(samples: Samples) -> tuple[Array, str]:
+def _folds(samples: Sequence[Click]) -> tuple[Array, str]:
     """Whole days where there are enough, since neighbouring periods hold the same people."""
-    days = samples.time // 86400
-    by_day = len(np.unique(days[samples.people > 0])) >= 3
-    units, order = np.unique(days if by_day else samples.time, return_inverse=True)
+    times = np.array([each.time for each in samples])
+    by_day = len({each.time // 86400 for each in samples if each.people}) >= 3
+    units, order = np.unique(times // 86400 if by_day else times, return_inverse=True)
     count = min(len(units), _MOST_FOLDS if by_day else 5)
     return order * count // len(units), "day" if by_day and count == len(units) else "stretch"
 
 
 def _print_quality(fit: PeopleFit) -> None:
-    model, people = fit.model, fit.samples.people
-    low, high = np.array([head_count_of(model).bounds(each) for each in fit.figures]).T
+    model, people = fit.model, np.array([each.people for each in fit.samples])
+    low, high = np.array(list(map(head_count_of(model).bounds, fit.figures))).T
     rows = [
         (
             label,
@@ -184,18 +172,14 @@ def _print_quality(fit: PeopleFit) -> None:
     ]
     columns = ("periods", "number", "mean people", "mean error", "within the interval")
     print_table(f"People, with one {fit.left_out} left out at a time", columns, rows, stderr=True)
-    log.info(
-        "devices below %g dBm are taken to be outside, and those steady for %g h to be fixed",
-        model.min_dbm,
-        round(model.fixed_after_s / 3600, 1),
-    )
+    log.info("devices below %g dBm are taken to be outside", model.min_dbm)
     unheard = (people >= 2) & (fit.figures < FEW)
     if unheard.sum() > 0.1 * (people > 0).sum():
         log.warning(
             "warning: in %d periods the head count is 2 or more and next to nothing was heard "
             "(first: time %d); was a count left standing after people had gone?",
             unheard.sum(),
-            fit.samples.time[unheard].min(),
+            fit.samples[int(np.argmax(unheard))].time,
         )
     if people.min() > 0.5 * people.max():
         log.warning(

@@ -1,15 +1,16 @@
 """Fits the weights that turn a zone's evidence into people, by least absolute error."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from radiofix.core.arrays import Array
-from radiofix.core.counting.head_count import EVIDENCE, spread
+from radiofix.core.counting.head_count import CALIBRATED_SPREAD, EVIDENCE, NINETY_PERCENT
 from radiofix.formats.people import PeopleModel
-from radiofix.pipeline.counting import head_count_of
+from radiofix.pipeline.head_counts import Click
+from radiofix.pipeline.people_model import head_count_of
 
 PHONES = ("recent_bursts", "smoothed_bursts", "lasting_addresses")
 # Below this many people a zone is as good as empty.
@@ -18,81 +19,79 @@ _ROUNDS = 20
 # What is believed of a zone before its own head counts are seen is worth this many periods.
 _ZONE_PRIOR_PERIODS = 6
 _WEIGHT_PRIOR = 0.3
+_INTERVAL_PRIOR_PERIODS = 10
+
+# From a model that gives the filter and the prior, and head counts, to a fitted model.
+Fit = Callable[[PeopleModel, Sequence[Click]], PeopleModel]
 
 
-class Samples(NamedTuple):
-    """One row for each period and zone that has both a head count and evidence."""
-
-    time: Array
-    zone: Array
-    evidence: Array
-    people: Array
-
-    def where(self, chosen: Array) -> "Samples":
-        return Samples(*(column[chosen] for column in self))
-
-
-class Shape(NamedTuple):
-    """Which evidence a model weighs, and whether the phones alone set limits to it."""
-
-    evidence: tuple[str, ...]
-    phone_limits: bool = False
-
-
-def fit_weights(start: PeopleModel, shape: Shape, samples: Samples) -> PeopleModel:
-    """`start` gives the filter, and the weights that hold where the samples say nothing."""
-    weights, background = _fit_named(start, shape.evidence, samples)
-    phone_weights = _fit_named(start, PHONES, samples)[0] if shape.phone_limits else {}
-    model = replace(start, weights=weights, phone_weights=phone_weights, zones={})
-    shared = predict(model, samples)
+def fit_weights(
+    start: PeopleModel, samples: Sequence[Click], names: Sequence[str], phone_limits: bool
+) -> PeopleModel:
+    """Weighs the evidence in `names`. With `phone_limits` the phones alone also set limits to the figure."""
+    evidence = np.array(
+        [[sum(column) for column in zip(*each.evidence.values(), strict=True)] for each in samples]
+    )
+    sizes, people = np.array([(len(each.evidence), each.people) for each in samples]).T
+    weights, background = _fit_named(start, names, evidence, sizes, people)
+    phone_weights = _fit_named(start, PHONES, evidence, sizes, people)[0] if phone_limits else {}
+    model = replace(start, weights=weights, phone_weights=phone_weights, scale_spread=CALIBRATED_SPREAD)
+    shared, places = predict(model, samples), defaultdict(list)
+    for number, each in enumerate(samples):
+        places[tuple(each.evidence)].append(number)
+    firmness = _ZONE_PRIOR_PERIODS * np.array([np.mean(shared**2) + 1, 1])
     zones = {}
-    for zone in np.unique(samples.zone):
-        own = samples.zone == zone
-        columns = np.column_stack([shared[own], -np.ones(own.sum())])
-        firmness = _ZONE_PRIOR_PERIODS * np.array([np.mean(shared**2) + 1, 1])
-        gain, taken_off = _least_absolute(columns, samples.people[own], np.array([1, background]), firmness)
-        zones[str(zone)] = (round(float(gain), 4), round(float(taken_off), 4))
+    # A zone's own head counts have the last word over its floor's and the site's.
+    for place in sorted(places, key=len, reverse=True):
+        own = places[place]
+        columns = np.column_stack([shared[own], -sizes[own]])
+        gain, taken_off = _least_absolute(columns, people[own], np.array([1, background]), firmness)
+        zones |= dict.fromkeys(place, (round(float(gain), 4), round(float(taken_off), 4)))
     return replace(model, zones=zones)
 
 
-def predict(model: PeopleModel, samples: Samples) -> Array:
-    head_count = head_count_of(model)
-    rows = zip(samples.zone.tolist(), samples.evidence.tolist(), strict=True)
-    return np.array([head_count.people(zone, evidence) for zone, evidence in rows])
+def predict(model: PeopleModel, samples: Sequence[Click]) -> Array:
+    people = head_count_of(model).people
+    return np.array([sum(people(*zone) for zone in each.evidence.items()) for each in samples])
 
 
-def cross_validate(start: PeopleModel, shape: Shape, samples: Samples, folds: Array) -> Array:
-    """Each row's figure, from a fit that left out its fold."""
+def cross_validate(
+    fit: Callable[[Sequence[Click]], PeopleModel], samples: Sequence[Click], folds: Array
+) -> Array:
+    """Each sample's figure, from a fit that left out its fold."""
     figures = np.zeros(len(folds))
     for fold in np.unique(folds):
-        left_out = folds == fold
-        model = fit_weights(start, shape, samples.where(~left_out))
-        figures[left_out] = predict(model, samples.where(left_out))
+        kept, left_out = (
+            [samples[at] for at in np.flatnonzero(chosen)] for chosen in (folds != fold, folds == fold)
+        )
+        figures[folds == fold] = predict(fit(kept), left_out)
     return figures
 
 
-def fit_interval(model: PeopleModel, figures: Array, people: Array) -> PeopleModel:
+def fit_interval(model: PeopleModel, figures: Array, samples: Sequence[Click]) -> PeopleModel:
     """Sets the interval from the errors of cross-validated figures, a twentieth beyond each end."""
-    busy = figures >= FEW
-    errors = (people - figures)[busy] / np.array([spread(each) for each in figures[busy]])
-    # With few errors to go by, the default's width shows through.
-    trust = len(errors) / (len(errors) + 10)
+    people, busy = np.array([each.people for each in samples]), figures >= FEW
+    errors = (people - figures)[busy] / np.array(list(map(head_count_of(model).sigma, figures[busy])))
+    # With few errors to go by, the default's width shows through. Totals say nothing of the split into zones.
+    trust = len(errors) / (len(errors) + _INTERVAL_PRIOR_PERIODS)
+    least = 0.25 if any(len(each.evidence) == 1 for each in samples) else NINETY_PERCENT[0]
     ends = (-np.quantile(errors, 0.05), np.quantile(errors, 0.95)) if len(errors) else (0, 0)
     below, above = (
-        round(float(trust * max(end, 0.25) + (1 - trust) * default), 3)
-        for end, default in zip(ends, model.interval, strict=True)
+        round(float(trust * max(end, least) + (1 - trust) * default), 3)
+        for end, default in zip(ends, NINETY_PERCENT, strict=True)
     )
     unheard = np.quantile(people[~busy], 0.95) if not busy.all() else 0
     return replace(model, interval=(below, above), unheard=round(float(unheard), 2))
 
 
-def _fit_named(start: PeopleModel, names: Sequence[str], samples: Samples) -> tuple[dict[str, float], float]:
-    columns = samples.evidence[:, [EVIDENCE.index(name) for name in names]]
+def _fit_named(
+    start: PeopleModel, names: Sequence[str], evidence: Array, sizes: Array, people: Array
+) -> tuple[dict[str, float], float]:
     # A stable device scans about once a minute, so it starts with the same weight either way.
-    believed = {"recent_scans": start.weights["stable_devices"], **start.weights}
+    believed = {"smoothed_scans": start.weights["stable_devices"], **start.weights}
     prior = np.array([*(believed.get(name, 0.0) for name in names), 0.0])
-    columns = np.column_stack([columns, -np.ones(len(columns))])
-    *weights, background = _least_absolute(columns, samples.people, prior, np.full(len(prior), _WEIGHT_PRIOR))
+    columns = np.column_stack([evidence[:, [EVIDENCE.index(name) for name in names]], -sizes])
+    *weights, background = _least_absolute(columns, people, prior, np.full(len(prior), _WEIGHT_PRIOR))
     return {name: round(float(w), 5) for name, w in zip(names, weights, strict=True)}, float(background)
 
 

@@ -6,15 +6,15 @@ Example:
 
 import argparse
 import logging
+from contextlib import ExitStack
 
 from radiofix import options
-from radiofix.errors import InputError
-from radiofix.formats.counts import CountsWriter
-from radiofix.formats.model import load_model
-from radiofix.formats.output import open_output, refuse_overwrite
+from radiofix.formats.counts import CountsWriter, PassersByWriter
+from radiofix.formats.output import open_output
 from radiofix.formats.site import load_site
 from radiofix.formats.table import Problems
 from radiofix.pipeline.counting import METHODS, UNCALIBRATED, count_windows
+from radiofix.pipeline.found_model import model_for
 from radiofix.pipeline.inputs import Inputs
 from radiofix.pipeline.replay import windows_of
 
@@ -35,6 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_tracker(parser)
     options.add_output(parser, "COUNTS")
+    parser.add_argument(
+        "--passers-by",
+        metavar="FILE",
+        type=options.OutputPath,
+        help="also write, for each period, the people outside and how many an hour walk past",
+    )
 
 
 def add_every(parser: argparse.ArgumentParser) -> None:
@@ -51,23 +57,32 @@ def run(args: argparse.Namespace) -> int:
     from radiofix_host.terminal import progress
 
     site = load_site(args.site)
-    model = load_model(args.model)
+    model = model_for(site, args.model, args.inputs)
     problems = Problems()
     inputs = Inputs(site, args.inputs, problems, args.secrets)
-    refuse_overwrite(args.output, [args.site, args.model, *(source.path for source in inputs.sources)])
     windows = windows_of(inputs, site.tracking.window_s, problems)
-    written = 0
-    with open_output(args.output) as stream, progress("counting") as show:
-        writer = CountsWriter(stream)
+    with ExitStack() as stack:
+        writers: list[CountsWriter | PassersByWriter] = [
+            CountsWriter(stack.enter_context(open_output(args.output)))
+        ]
+        if args.passers_by:
+            writers.append(PassersByWriter(stack.enter_context(open_output(args.passers_by))))
+        show, rows, outside, passers_by = stack.enter_context(progress("counting")), 0, 0.0, 0.0
         for count in count_windows(site, model, windows, args.every, args.method, args.tracker):
-            writer.write(count)
-            written += 1
+            for writer in writers:
+                writer.write(count)
+            rows, outside, passers_by = rows + 1, outside + count.outside, passers_by + count.passers_by
             show(inputs.share_read())
-        if problems.counts and not written:
-            raise InputError(f"no reading could be used: {problems.summary()}")
+        if not rows:
+            raise problems.nothing_usable("WiFi reading")
     problems.warn()
-    if not written:
-        log.warning("warning: the input holds no WiFi readings, so there is nothing to count")
-    elif args.method == "rate" and model.people is None:
+    if outside >= rows and not args.passers_by:
+        log.info(
+            "%.1f people on average were outside and are not counted, with about %.0f passers-by an hour; "
+            "--passers-by writes them for each period",
+            outside / rows,
+            passers_by / rows,
+        )
+    if args.method == "rate" and model.people is None:
         log.warning("warning: %s", UNCALIBRATED)
     return 0

@@ -131,7 +131,10 @@ class Estimator:
                 low, high = self.head_count.bounds(
                     people, variance + (_SPLIT_ERROR * outside) ** 2 / len(zones)
                 )
-                low, high = max(min(low, people - devices[zone][2]), 0.0), max(high, people + shared * each_s)
+                # The ends also reach what the levels cannot rule out: that still devices are machines, that
+                # the joined phones sent none of the bursts, and that those upstairs are soft phones inside.
+                low = max(min(low, people - devices[zone][2]), 0.0)
+                high = max(high, people + (shared + other_floor / len(zones)) * each_s)
             rows.append(Count(time, zone, people, low, high, evidence, outside, passers_by))
             self.seen[0] += final * (bursts[0] * each_s + sum(staying))
         self.seen[1] += final * outside

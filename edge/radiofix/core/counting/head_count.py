@@ -26,6 +26,7 @@ HABITS = 0.3
 # How far a whole crowd's rate may be from the default, as a share; and how far it strays from hour to hour.
 UNCALIBRATED_SPREAD, CALIBRATED_SPREAD = 0.3, 0.1
 NINETY_PERCENT = (1.645, 1.645)
+PHONE_LIMITS = (0.9, 0.0, 2.0)
 
 
 def weighted_sum(weights: "Sequence[float]", evidence: "Sequence[float]") -> float:
@@ -42,14 +43,14 @@ class HeadCount:
         unheard: float = 0.0,
         habits: float = HABITS,
         scale_spread: float = UNCALIBRATED_SPREAD,
-        phone_limits: "tuple[float, float]" = (0.0, 2.0),
+        phone_limits: "tuple[float, float, float]" = PHONE_LIMITS,
     ) -> None:
         """`zones` holds each zone's gain and background. `interval` is in σ below and above the figure, and
         reaches `unheard` people at least.
 
         Where the stable devices are a room's own computers, they stay on through a break and are no more
         numerous in a full house. So `phone_weights` may hold the figure to what the phones alone say: by
-        `phone_limits`, no more than so many σ below it, and no more than so many times as much.
+        `phone_limits`, no less than a share of it, less so many σ, and no more than so many times as much.
         """
         self.weights = weights
         self.phone_weights = phone_weights
@@ -63,8 +64,8 @@ class HeadCount:
     def people(self, zone: str, evidence: "Sequence[float]") -> float:
         people = weighted_sum(self.weights, evidence)
         if self.phone_weights:
-            phones, (below, times) = weighted_sum(self.phone_weights, evidence), self.phone_limits
-            people = min(max(people, phones - below * self.sigma(phones)), times * phones)
+            phones, (share, below, times) = weighted_sum(self.phone_weights, evidence), self.phone_limits
+            people = min(max(people, share * phones - below * self.sigma(phones)), times * phones)
         gain, background = self.zones.get(zone, (1.0, 0.0))
         return max(gain * people - background, 0.0)
 

@@ -84,12 +84,17 @@ class Places:
         self._prior = self._inside * _INSIDE_PRIOR - outside * _OUTSIDE_TOLL
         self._handicap = 1.0 - outside * (1 - 1 / _BENEFIT_OF_DOUBT)
         # Each zone as one place, evenly filled, and each place outside as itself.
-        groups = [number if far else zone for number, (zone, far) in enumerate(zip(place_map.zone_of_place, outside))]
+        groups = [
+            number if far else zone
+            for number, (zone, far) in enumerate(zip(place_map.zone_of_place, outside))
+        ]
         columns = {group: column for column, group in enumerate(sorted(set(groups), key=str))}
         spread = np.zeros((len(groups), len(columns)))
         for number, group in enumerate(groups):
             spread[number, columns[group]] = place_map.area[number]
-        upstairs = np.array([_UPSTAIRS_ODDS if zone == OTHER_FLOOR else 1.0 for zone in place_map.zone_of_place])
+        upstairs = np.array(
+            [_UPSTAIRS_ODDS if zone == OTHER_FLOOR else 1.0 for zone in place_map.zone_of_place]
+        )
         self._to_coarse = spread / total(spread, axis=0) * _column(upstairs)
 
     def fit(
