@@ -21,6 +21,7 @@ from statistics import fmean
 from bench.measure import Figure, data, run
 from radiofix.core.counting.counter import Count
 from radiofix.formats.counts import Heads, read_heads
+from radiofix.formats.head_counts import Truth, read_truth
 from radiofix.formats.model import Model, load_model
 from radiofix.formats.readings import Reading
 from radiofix.formats.site import Site, load_site
@@ -29,7 +30,7 @@ from radiofix.pipeline.calibration import calibrate
 from radiofix.pipeline.counting import count_windows, make_counter, placed_windows
 from radiofix.pipeline.inputs import Inputs
 from radiofix.pipeline.replay import windows_of
-from radiofix_host.calibration.people import Truth, fit_people, read_truth
+from radiofix_host.calibration.people import fit_people
 from radiofix_host.simulation.building import Building, Crowd
 from radiofix_host.studies.wifi_floor import study_site
 

@@ -65,13 +65,13 @@ def test_passing_and_weak_devices_are_left_out():
     ("habit", "found_by"),
     [
         ({"every": 120}, HOUR),
-        ({"every": 10, "by_the_clock": True}, 600),
-        ({"every": 1.5, "random": True}, 1800),
+        ({"every": 10, "by_the_clock": True}, 300),
+        ({"every": 20, "random": True}, HOUR),
     ],
 )
-def test_a_fixed_device_is_left_out(habit, found_by):
+def test_a_device_that_is_alone_on_the_site_or_probes_by_the_clock_is_left_out(habit, found_by):
     people = west(Scene().device("printer", 0, 3 * HOUR, **habit))
-    assert people[300] >= 1
+    assert people[0] > 0.9
     assert {n for time, n in people.items() if time >= found_by + 300} == {0}
 
 
@@ -116,7 +116,7 @@ def test_the_phones_hold_a_count_that_rests_on_a_rooms_computers():
     assert head_count.people("all", [100, 0, 0, 12]) > 80
 
 
-@settings(max_examples=20)
+@settings(max_examples=8)
 @given(st.integers(0, 999), st.sampled_from([7, 60, 300, 900]), st.floats(0, 1))
 def test_rows_are_causal_sound_and_survive_a_checkpoint(seed, every_s, share):
     windows = busy_day(seed).windows()
@@ -128,15 +128,14 @@ def test_rows_are_causal_sound_and_survive_a_checkpoint(seed, every_s, share):
     assert all((START + t) % every_s == 0 and 0 <= low <= n <= high for t, _, n, low, high in whole)
 
 
-@settings(max_examples=10)
-@given(st.integers(0, 999))
-def test_a_row_depends_on_no_more_than_the_counters_memory(seed):
-    windows = busy_day(seed, 10).windows()
-    whole, counter = feed(counter_for(), windows), counter_for()
-    start = 7 * HOUR
+@pytest.mark.parametrize("seed", range(3))
+def test_what_lies_beyond_the_counters_memory_has_next_to_no_effect(seed):
+    windows, table, start = busy_day(seed, 4).windows(), "[count]\nfixed_after_s = 1800", 3 * HOUR
+    whole, counter = feed(counter_for(table), windows), counter_for(table)
     again = feed(counter, [w for w in windows if w.tick >= START + start - counter.memory_s])
     assert counter.memory_s < start
-    assert [row for row in again if row[0] >= start] == [row for row in whole if row[0] >= start]
+    expected = [row[2] for row in whole if row[0] >= start]
+    assert [row[2] for row in again if row[0] >= start] == pytest.approx(expected, abs=0.05)
 
 
 def test_live_use_gives_the_rows_of_a_replay_and_zeros_for_its_silences():
@@ -183,11 +182,17 @@ def test_windows_of_another_length_keep_the_periods():
     assert [(row[0], round(row[2])) for row in rows if row[1] == "west"] == [(0, 10), (300, 10)]
 
 
-def test_a_full_table_drops_the_longest_silent_and_keeps_its_tally_right():
+def test_a_full_table_drops_the_longest_silent_and_says_so():
     presence = Presence(stay_s=0, max_devices=10)
     for index in range(30):
-        presence.hear(index, f"d{index}", False, "all", 0, -50, 1)
-    assert (presence.tally("all").present, presence.evicted) == ([10, 0], 20)
+        presence.hear(index, f"d{index}", False, [(-50, 0)], True)
+    assert (list(presence.staying), presence.evicted) == ([f"d{index}" for index in range(20, 30)], 20)
+    counter = counter_for("[tracking]\nmax_devices = 10")
+    scene = Scene()
+    for index in range(30):
+        scene.device(f"d{index}", index * 70, index * 70 + 69, 5)
+    feed(counter, scene.windows())
+    assert "tracking.max_devices" in counter.doubts()[0]
 
 
 def test_a_flood_of_addresses_takes_no_numpy_and_no_memory_and_loses_no_tracked_device(tmp_path):

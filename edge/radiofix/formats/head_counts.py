@@ -1,4 +1,4 @@
-"""Head counts as people keep them: for a zone, a floor or the whole site, or a door counter's ins and outs."""
+"""Head counts as people keep them: for a zone, a floor or the site, or a door counter's ins and outs."""
 
 import math
 from collections import defaultdict
@@ -71,8 +71,8 @@ def read_truth(site: Site, path: StrPath, problems: Problems) -> Truth:
             )
     if not (heads or doors):
         raise InputError(
-            f"{name}: there are no head counts under the header; it needs time,zone,people, or time,people for "
-            "the whole site, or time,in,out from a door counter"
+            f"{name}: there are no head counts under the header; it needs time,zone,people, or time,people "
+            "for the whole site, or time,in,out from a door counter"
         )
     problems.note("rows with no head count skipped", name, empty)
     truth: Truth = {}

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -110,7 +110,7 @@ def _watchers(zone: Zone, nodes: Sequence[Node]) -> set[str]:
 
 
 class Placed(tuple[Window, list[Fix]]):
-    """A window and its fixes. `up`, the nodes that are listening, is an attribute, so that it unpacks into two."""
+    """A window and its fixes. The nodes that are listening are an attribute, so that it unpacks into two."""
 
     up: frozenset[str]
 
@@ -118,7 +118,7 @@ class Placed(tuple[Window, list[Fix]]):
 def placed_windows(
     site: Site, model: Model | None, windows: Iterable[Window], tracker: str = "bayes"
 ) -> Iterator[Placed]:
-    """The WiFi share of each window that has one, put right, with its fixes where there are zones to choose from."""
+    """Each window's WiFi share, put right, with its fixes where there are zones to choose from."""
     from radiofix.pipeline.tracking import SiteTracker
 
     ids = frozenset(node.id for node in site.nodes_of("wifi"))
@@ -151,8 +151,16 @@ def count_windows(
 ) -> Iterator[Count]:
     """The rows of a recording. What is doubtful about them is logged at the end."""
     counter = make_counter(site, model, every_s, method)
-    for placed in placed_windows(site, model, windows, tracker):
+    yield from count_all(counter, placed_windows(site, model, windows, tracker))
+    warn_of_doubts(counter)
+
+
+def count_all(counter: Counter, windows: Iterable[Placed]) -> Iterator[Count]:
+    for placed in windows:
         yield from count_placed(counter, placed)
     yield from counter.flush()
-    for doubt in counter.doubts():
+
+
+def warn_of_doubts(counter: Counter, unmarked: Collection[str] = ()) -> None:
+    for doubt in counter.doubts(unmarked):
         log.warning("warning: %s", doubt)

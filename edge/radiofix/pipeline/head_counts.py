@@ -94,7 +94,7 @@ def refit(
 
 
 def _fit(points: Sequence[_Point], gain: float, spread: float) -> tuple[float, float, float]:
-    """The gain, each zone's background, and the gain's variance, by weighted least squares with the priors."""
+    """The gain, each zone's background, and the gain's variance, by weighted least squares with priors."""
     gg = 1 / spread**2 + sum(p.weight * p.figure**2 for p in points)
     gb = -sum(p.weight * p.figure * p.zones for p in points)
     bb = (

@@ -73,8 +73,8 @@ def mismatches(site: Site, model: Model) -> list[str]:
     strange_nodes = people.nodes and (not here.keys() & people.nodes.keys() or (renamed and not same))
     if strange_nodes or (renamed and people.zones and not zones & people.zones.keys()):
         raise InputError(
-            f"the people model was fitted for {name!r}, whose {'nodes' if strange_nodes else 'zones'} are not "
-            f"those of {site.path}; count without it, or {_AGAIN}"
+            f"the people model was fitted for {name!r}, whose {'nodes' if strange_nodes else 'zones'} are "
+            f"not those of {site.path}; count without it, or {_AGAIN}"
         )
     found = []
     if renamed:

@@ -10,7 +10,7 @@ import numpy as np
 
 from radiofix.core.arrays import Array
 from radiofix.core.capture.windows import Window
-from radiofix.core.counting.counter import Count
+from radiofix.core.counting.counter import Count, Counter
 from radiofix.errors import InputError
 from radiofix.formats.head_counts import PERIOD_S, Truth, read_truth, zones_of
 from radiofix.formats.model import Model
@@ -49,6 +49,8 @@ class PeopleFit(NamedTuple):
     # Each sample's figure from a fit that had not seen it, and what was left out at a time.
     figures: Array
     left_out: str
+    # The one that gathered the evidence.
+    counter: Counter
 
 
 def calibrate_people(
@@ -65,6 +67,8 @@ def calibrate_people(
 
         fit = fit_people(site, placed_windows(site, model, windows()), truth, display_name(truth_path), model)
     problems.note("head counts skipped from times with no recording", "", len(truth) - len(fit.figures))
+    for doubt in fit.counter.doubts(inputs.unmarked):
+        log.warning("warning: %s", doubt)
     _print_quality(fit)
     return fit.model
 
@@ -76,7 +80,8 @@ def fit_people(
     choose_level = site.count.min_dbm is None and len(site.nodes_of("wifi")) < _NODES_TO_PLACE
     levels = dict.fromkeys((default.min_dbm, *(_LEVELS_DBM if choose_level else ())))
     starts = [replace(default, min_dbm=level) for level in levels]
-    samples = _gather(site, [replace(model or Model(), people=each) for each in starts], placed, truth)
+    counters = [make_counter(site, replace(model or Model(), people=each), PERIOD_S) for each in starts]
+    samples = _gather(site, counters, placed, truth)
     people = np.array([each.people for each in samples[0]])
     _check_enough(samples, name)
     folds, left_out = _folds(samples[0])
@@ -99,9 +104,9 @@ def fit_people(
     best = min(fits, key=lambda each: error(index, each[0]) * each[1])[0]
     figures = cross_validate(partial(best, starts[index]), samples[index], folds)
     fitted = best(starts[index], samples[index])
-    return PeopleFit(
-        fit_interval(fitted, figures, samples[index]) if enough else fitted, samples[index], figures, left_out
-    )
+    if enough:
+        fitted = fit_interval(fitted, figures, samples[index])
+    return PeopleFit(fitted, samples[index], figures, left_out, counters[index])
 
 
 def _check_enough(samples: Sequence[Sequence[Click]], name: str) -> None:
@@ -117,10 +122,11 @@ def _check_enough(samples: Sequence[Sequence[Click]], name: str) -> None:
         )
 
 
-def _gather(site: Site, models: Sequence[Model], placed: Iterable[Placed], truth: Truth) -> list[list[Click]]:
+def _gather(
+    site: Site, counters: Sequence[Counter], placed: Iterable[Placed], truth: Truth
+) -> list[list[Click]]:
     """The evidence behind each filter, from the very counter that will use the model."""
-    counters = [make_counter(site, model, PERIOD_S) for model in models]
-    found: list[dict[tuple[int, str], list[float]]] = [{} for _ in models]
+    found: list[dict[tuple[int, str], list[float]]] = [{} for _ in counters]
     times = {time for time, _ in truth}
 
     def keep(own: dict[tuple[int, str], list[float]], rows: list[Count]) -> None:

@@ -13,7 +13,14 @@ from radiofix.formats.counts import CountsWriter, PassersByWriter
 from radiofix.formats.output import open_output
 from radiofix.formats.site import load_site
 from radiofix.formats.table import Problems
-from radiofix.pipeline.counting import METHODS, UNCALIBRATED, count_windows
+from radiofix.pipeline.counting import (
+    METHODS,
+    UNCALIBRATED,
+    count_all,
+    make_counter,
+    placed_windows,
+    warn_of_doubts,
+)
 from radiofix.pipeline.found_model import model_for
 from radiofix.pipeline.inputs import Inputs
 from radiofix.pipeline.replay import windows_of
@@ -60,7 +67,8 @@ def run(args: argparse.Namespace) -> int:
     model = model_for(site, args.model, args.inputs)
     problems = Problems()
     inputs = Inputs(site, args.inputs, problems, args.secrets)
-    windows = windows_of(inputs, site.tracking.window_s, problems)
+    counter = make_counter(site, model, args.every, args.method)
+    placed = placed_windows(site, model, windows_of(inputs, site.tracking.window_s, problems), args.tracker)
     with ExitStack() as stack:
         writers: list[CountsWriter | PassersByWriter] = [
             CountsWriter(stack.enter_context(open_output(args.output)))
@@ -68,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
         if args.passers_by:
             writers.append(PassersByWriter(stack.enter_context(open_output(args.passers_by))))
         show, rows, outside, passers_by = stack.enter_context(progress("counting")), 0, 0.0, 0.0
-        for count in count_windows(site, model, windows, args.every, args.method, args.tracker):
+        for count in count_all(counter, placed):
             for writer in writers:
                 writer.write(count)
             rows, outside, passers_by = rows + 1, outside + count.outside, passers_by + count.passers_by
@@ -76,6 +84,7 @@ def run(args: argparse.Namespace) -> int:
         if not rows:
             raise problems.nothing_usable("WiFi reading")
     problems.warn()
+    warn_of_doubts(counter, inputs.unmarked)
     if outside >= rows and not args.passers_by:
         log.info(
             "%.1f people on average were outside and are not counted, with about %.0f passers-by an hour; "

@@ -3,10 +3,12 @@
 from seeded import Random
 
 from radiofix.core.capture.windows import Heard, Window, plain_link
+from radiofix.core.counting.bursts import Coincidences
 from radiofix.core.counting.counter import Counter
+from radiofix.core.counting.estimator import Estimator
 from radiofix.core.counting.head_count import HeadCount
 from radiofix.core.counting.presence import Presence
-from radiofix.core.site.geometry import Floor, Node
+from radiofix.core.counting.tally import Tally
 
 TOLERANCE = 0.011
 START = 1736154000
@@ -15,12 +17,15 @@ START = 1736154000
 def run():
     rng = Random(1)
     head_count = HeadCount((0.2, 0.3, 1, 1, 0, 0), (0.3, 0.3, 1))
-    counter = Counter(Floor((0, 0, 10, 10)), [Node("n", 5, 5, 2)], Presence(max_devices=50), head_count)
+    tally = Tally(Presence(max_devices=50), Coincidences(1.0), ["all"])
+    counter = Counter(["n"], [("all", {"n"})], tally, Estimator(head_count))
     rows = []
     for second in range(0, 2400, 5):
         rows += counter.advance(START + second, () if 1200 < second <= 1500 else None)
         levels = {plain_link("n"): (round(rng.gauss(-55, 2)), 2)}
         devices = {"printer": Heard(levels), str(second): Heard(levels, True)}
+        if rng.uniform(0, 1) < 0.5:
+            devices[str(second) + " again"] = Heard(levels, True)
         if rng.uniform(0, 1) < 0.1:
             devices["phone"] = Heard(levels)
         counter.update(Window(START + second, devices))

@@ -115,16 +115,16 @@ class Counter:
         return self.presence.kind_of(device)
 
     def adopt(self, other: "Counter") -> None:
-        """Takes the weights and the radio map of a new counter for the same site, and keeps what was heard."""
+        """Takes the weights and radio map of a new counter for the same site, and keeps what was heard."""
         if self._now_s is not None:
             self.tally.settle(self._now_s)
         other.estimator.seen = self.estimator.seen
         self.estimator, self._warnings = other.estimator, other._warnings
         self.tally.adopt(other.tally)
 
-    def doubts(self) -> "list[str]":
-        """What whoever reads the counts should know, in sentences."""
-        return self._warnings + doubts(self.tally, self.estimator)
+    def doubts(self, unmarked: "Collection[str]" = ()) -> "list[str]":
+        """What a reader should know, in sentences. `unmarked` names inputs that lack the `random` bit."""
+        return self._warnings + doubts(self.tally, self.estimator, unmarked)
 
     def _second_of(self, tick: int) -> int:
         return tick * self._window_s[0] // self._window_s[1]

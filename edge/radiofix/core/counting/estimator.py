@@ -91,7 +91,7 @@ class Estimator:
         present: "Sequence[tuple[str, bool, bool]]",
         final: bool,
     ) -> "list[Count]":
-        """`present` has each device that counts now: its zone, if it is randomised, and if it may be fixed."""
+        """`present` has each device that counts now: its zone, if it is randomised, if it may be fixed."""
         spans = {
             zone: [Span(slices, zone, min(time, now_s - span_s)) for span_s in (RECENT_S, SMOOTHED_S)]
             for zone in list(zones) + [STREET, OTHER_FLOOR]
@@ -110,7 +110,7 @@ class Estimator:
         rows = []
         for zone in zones:
             recent, smoothed = spans[zone]
-            period = recent if now_s - time >= RECENT_S else Span(slices, zone, time)
+            period = Span(slices, zone, time) if 0 < now_s - time < RECENT_S else recent
             if not period.watched:
                 continue
             bursts = burst_rates(recent, smoothed, ratio)

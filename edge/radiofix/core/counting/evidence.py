@@ -51,7 +51,7 @@ class Span:
         self.sums = column_sums([each.sums[zone] for each in own if zone in each.sums])
 
     def per_minute(self, events: float) -> "tuple[float, float]":
-        """The rate, and its standard error. Just after a start, a stray event must not look like a high rate."""
+        """The rate and its standard error. Just after a start, a stray event must not make a high rate."""
         minutes = max(self.seconds, 5, 60 * min(3 / (events or 1), 1)) / 60
         return events / minutes, math.sqrt(events + 0.25) / minutes
 

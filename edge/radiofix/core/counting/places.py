@@ -3,7 +3,7 @@
 One address says little, since a soft phone inside sounds like a loud one in the street. Many say how the
 crowd is spread. A *place* is a patch of a zone, a stretch of street or an unlisted floor, and has cells:
 
-    p(levels | cell)  = t(levels − map − offset; σ for each link, σ_gain common to all) · Π silent (1 − P(heard))
+    p(levels | cell)  = t(levels − map − offset; σ for each link, σ_gain for all) · Π silent (1 − P(heard))
     p(levels | place) = Σ p(levels | cell) / Σ P(any node hears | cell)
     share of place k  ∝ w_k p(levels | k)                    w_k ← Σ shares + prior
 

@@ -154,7 +154,7 @@ class Presence:
         return visit, known is None
 
     def review(self, second: int, others: float) -> None:
-        """Forgets who has left, and judges who is background. `others` is the people known by their bursts."""
+        """Forgets who has left, and judges who is background. `others` is the people known by bursts."""
         for table in (self.passing, self.staying):
             while table and second - table[next(iter(table))].last_s > max(FORGET_S, self.grace_s):
                 del table[next(iter(table))]

@@ -33,7 +33,9 @@ class StandaloneOutput:
         self._stream = stream
         self._is_live = is_live
         counts_people = RADIOS[node.kind].counts_strangers
-        self._counter = make_counter(site, model, site.hub.every_s) if counts_people else None
+        self._counter = (
+            make_counter(site, model, site.hub.every_s, only_node=node.id) if counts_people else None
+        )
         self._started = False
         self._say_at = time.monotonic() + SAY_EVERY_S
         self._counts = CountsWriter(stream) if table == "counts" else None
