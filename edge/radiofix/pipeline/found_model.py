@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 # In a hub's state folder: what its page's survey fitted, and what it has learned by itself on top of that.
 SURVEYED_NAME = "hub-model.json"
 LEARNED_NAME = "hub-learned.json"
+# And what the head counts from its page fitted.
+PEOPLE_NAME = "hub-people.json"
 _DATABASE_NAME = "hub.db"
 
 
@@ -53,7 +55,8 @@ def _hub_folders(inputs: Iterable[StrPath]) -> list[Path]:
 
 
 def _models_in(folder: Path) -> list[Path]:
-    return [folder / name for name in (SURVEYED_NAME, LEARNED_NAME) if (folder / name).is_file()]
+    paths = (folder / name for name in (SURVEYED_NAME, LEARNED_NAME, PEOPLE_NAME))
+    return [path for path in paths if path.is_file()]
 
 
 def _same_file(path: Path, other: StrPath) -> bool:

@@ -74,6 +74,9 @@ class Clocks:
         outcome = "corrected" if corrected else "a pipe cannot be corrected, so give the files themselves"
         for node, clock in self.wrong.items():
             log.warning("warning: %s; %s", clock.describe(node), outcome)
+        self.warn_of_unshared()
+
+    def warn_of_unshared(self) -> None:
         if self.unshared:
             log.warning(
                 "warning: no burst is shared between %s and the other nodes, so their clocks cannot be "

@@ -1,0 +1,138 @@
+"""What a node should have read, given what the other nodes read of the same device.
+
+    level = base + slope × shape(place, cell) + the node's gain + the device's gain + noise
+
+The device's gain is Gaussian and is integrated out, which leaves a posterior over the cells.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radiofix.pipeline.cells import Cells, Floats
+
+LEAST_OTHERS = 3
+# Samples share their shadowing over this distance or share of the nodes' spacing, and at one place this share
+# of their error.
+_SHADOW_M, _SHADOW_SPACINGS, _SHARED = 2.0, 0.3, 0.25
+_SLOPE_STEP, _SLOPE_SPREAD = 1.08, 0.25
+# A level that was heard lies above the weakest few, whatever the model expects.
+_FLOOR_SHARE, _FLOOR_EDGE_DB = 0.05, 3.0
+_LEAST_SIGMA_DB = 2.5
+
+
+class Predictor:
+    """Each `fit` is one round of EM, which starts from the last one's base, slope and noise."""
+
+    def __init__(
+        self, cells: Cells, level_dbm: Floats, prior: Floats, device_spread_db: float, calibrated: bool
+    ) -> None:
+        shadow_m = max(_SHADOW_M, _SHADOW_SPACINGS * cells.side_m * math.sqrt(len(cells) / len(level_dbm)))
+        self._places = np.c_[cells.x / shadow_m, cells.y / shadow_m, cells.storey * 10].astype(np.float32)
+        # Levels are counted from those of each cell's loudest few nodes, which are the ones that hear.
+        self._formula_db = (level_dbm - np.sort(level_dbm, axis=0)[-8:].mean()).astype(np.float32)
+        self._log_prior = np.log(prior).astype(np.float32)
+        self._device_db2 = device_spread_db**2
+        self._calibrated = calibrated
+        self._base_dbm = math.nan
+        self._slope, self._sigma_db = 1.0, 4.5
+
+    def fit(self, levels_dbm: Floats, used: NDArray[np.bool_], gain_db: Floats) -> "Prediction":
+        """`levels_dbm` is by sample, oldest first, and node, with NaN for unheard."""
+        if math.isnan(self._base_dbm):
+            self._base_dbm = float(np.nanmean(levels_dbm))
+        net_db = np.where(used, levels_dbm - gain_db - self._base_dbm, 0.0).astype(np.float32)
+        floor_db = float(np.nanquantile(levels_dbm, _FLOOR_SHARE)) - self._base_dbm
+
+        def with_slope(slope: float) -> Prediction:
+            above = np.logaddexp((self._formula_db * slope - floor_db) / _FLOOR_EDGE_DB, 0) * _FLOOR_EDGE_DB
+            noise = (self._sigma_db**2, self._device_db2)
+            return Prediction(net_db, used, above + floor_db, self._log_prior, self._base_dbm, *noise)
+
+        powers = (0,) if self._calibrated else (0, -1, 1)
+        trials = {slope: with_slope(slope) for slope in (self._slope * _SLOPE_STEP**each for each in powers)}
+        chances, device_db, _ = trials[self._slope].posterior()
+        novelty = _novelty(chances @ self._places)
+        if len(trials) > 1:
+            self._slope = max(
+                trials,
+                key=lambda at: novelty @ trials[at].posterior()[2] - (math.log(at) / _SLOPE_SPREAD) ** 2 / 2,
+            )
+        self._base_dbm += float(novelty @ (chances * device_db).sum(axis=1) / novelty.sum())
+        trials[self._slope].novelty = novelty
+        return trials[self._slope]
+
+    def note_errors(self, squares: Floats, weights: Floats) -> None:
+        """`squares` are of the errors over their predicted spreads."""
+        ratio = (np.minimum(squares, 6.0) @ weights + 10) / (weights.sum() + 10)
+        self._sigma_db = max(self._sigma_db * math.sqrt(ratio), _LEAST_SIGMA_DB)
+
+
+class Prediction:
+    def __init__(
+        self,
+        net_db: Floats,
+        used: NDArray[np.bool_],
+        shape_db: Floats,
+        log_prior: Floats,
+        base_dbm: float,
+        noise_db2: float,
+        device_db2: float,
+    ) -> None:
+        # What each sample adds to the later ones.
+        self.novelty: Floats = np.ones(len(used))
+        self._net_db, self._used, self._shape_db = net_db, used.astype(np.float32), shape_db
+        self._log_prior, self._base_dbm = log_prior, base_dbm
+        self._noise_db2, self._shrink = noise_db2, noise_db2 / device_db2
+
+    def posterior(self, without: Sequence[int] = ()) -> tuple[Floats, Floats, Floats]:
+        """By sample: each cell's chance, the device's gain there, and the log of the evidence."""
+        used, shape_db = self._others(without), self._shape_db
+        net_db = self._net_db * used
+        sums = net_db.sum(axis=1, keepdims=True) - used @ shape_db
+        squares = (net_db**2).sum(axis=1, keepdims=True) - 2 * net_db @ shape_db + used @ shape_db**2
+        device_db = sums / (used.sum(axis=1, keepdims=True) + self._shrink)
+        logs = (sums * device_db - squares) * (0.5 / self._noise_db2) + self._log_prior
+        top = logs.max(axis=1, keepdims=True)
+        chances = np.exp(np.maximum(logs - top, -30))
+        total = chances.sum(axis=1, keepdims=True)
+        return chances / total, device_db, (top + np.log(total))[:, 0]
+
+    def without(self, *nodes: int) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """The level at each node's place and its spread, by sample; and whether enough others heard it."""
+        chances, device_db, _ = self.posterior(nodes)
+        shape_db, others = self._shape_db.T, self._others(nodes).sum(axis=1, keepdims=True)
+        weighted = chances * device_db
+        mean_db = chances @ shape_db + weighted.sum(axis=1, keepdims=True)
+        squares = chances @ shape_db**2 + 2 * weighted @ shape_db
+        squares += (weighted * device_db).sum(axis=1, keepdims=True)
+        variance = np.maximum(squares - mean_db**2, 0.0) + self._noise_db2 * (1 + 1 / (others + self._shrink))
+        return mean_db + self._base_dbm, np.sqrt(variance), others[:, 0] + len(nodes) > LEAST_OTHERS
+
+    def swap_ratios(self, levels_dbm: Floats, first: NDArray[np.intp], second: NDArray[np.intp]) -> Floats:
+        """By sample and pair, the log of the likelihood ratio that two nodes hang at each other's places."""
+        heard = ~np.isnan(levels_dbm)
+        net_db = np.where(heard, levels_dbm - self._base_dbm, 0.0).astype(np.float32)
+        shape_db = self._shape_db[:, ::2]
+        noise = (self._noise_db2, self._noise_db2 / self._shrink)
+        everyone = Prediction(net_db, heard, shape_db, self._log_prior[::2], 0.0, *noise)
+        chances, device_db, _ = everyone.posterior()
+        middle_db = device_db[:, None] + (shape_db[first] + shape_db[second]) / 2
+        pull = (net_db[:, first] - net_db[:, second])[..., None]
+        pull = pull - (everyone._used[:, first] - everyone._used[:, second])[..., None] * middle_db
+        pull *= (shape_db[second] - shape_db[first]) / self._noise_db2
+        return np.log(np.exp(pull.clip(-30, 30)) @ chances[..., None])[..., 0]
+
+    def _others(self, nodes: Sequence[int]) -> Floats:
+        used = self._used.copy()
+        used[:, list(nodes)] = 0
+        return used
+
+
+def _novelty(places: Floats) -> Floats:
+    """What each sample adds to the later ones near it: n at one place count as n / (1 + (n − 1) ρ)."""
+    apart = np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in places.T))
+    later = np.triu(np.exp(-np.minimum(apart, 20)), 1).sum(axis=1)
+    return (1 + later) / (1 + later * _SHARED) - later / (1 + (later - 1) * _SHARED)

@@ -1,0 +1,40 @@
+"""Notices a node that reports one level for every frame, as some drivers do."""
+
+# So many samples in a row with one level, each of which the other nodes saw differently from the last.
+_ENOUGH = 9.0
+_CHANGE_DB = 3.0
+# What another device counts for, where no other node can say that it differs.
+_UNWITNESSED = 0.05
+_OTHER_LEVELS_TO_MEND = 3
+
+
+class StuckWatch:
+    def __init__(self) -> None:
+        self.stuck = False
+        self.level_dbm = 0.0
+        self._evidence = 0.0
+        self._other_levels = 0
+        self._device = ""
+        self._witnesses: dict[int, float] = {}
+
+    def note(self, node: int, device: str, levels: dict[int, float]) -> None:
+        """`levels` is one device's, by node, and holds this node's."""
+        if levels[node] != self.level_dbm:
+            self._other_levels += 1
+            if not self.stuck or self._other_levels >= _OTHER_LEVELS_TO_MEND:
+                self.stuck, self.level_dbm, self._evidence = False, levels[node], 0.0
+                self._device, self._witnesses = device, levels
+            return
+        self._other_levels = 0
+        before = self._witnesses
+        changes = [
+            abs(level - before[other]) for other, level in levels.items() if other != node and other in before
+        ]
+        if changes and sum(changes) / len(changes) >= _CHANGE_DB:
+            self._evidence += 1.0
+            self._witnesses = levels
+        elif device != self._device:
+            self._evidence += _UNWITNESSED
+            self._witnesses = before if changes else levels
+        self._device = device
+        self.stuck = self._evidence >= _ENOUGH
