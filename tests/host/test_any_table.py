@@ -158,6 +158,20 @@ def test_a_wide_table_converts_with_no_site(run):
     assert read("gateway=converted.csv@B") == (HEARD, "")
 
 
+@pytest.mark.parametrize("site", [[], ["--site", "site.toml"]])
+def test_round_trip_times_beside_the_levels_are_not_levels(run, site):
+    save_wide("time,tag,door RTT(mm),door RSS(dBm),hall RSS(dBm),gateway RSS(dBm)", "{t},tag,{0},{0},{1},{2}")
+    run("convert", "table.csv", *site, "-o", "converted.csv")
+    with open("converted.csv") as converted:
+        assert [line.split(",")[1] for line in converted][1:] == [row[1] for row in HEARD]
+
+
+def test_the_suggestion_knows_a_node_by_its_address_in_any_spelling(folder, run):
+    (folder / "site.toml").write_text(SITE.replace("door", "B8:27:EB:45:21:B4"))
+    save("", "{t},b827eb4521b4,e78f135624ce,{r}")
+    assert "node=2,device=3" in run("convert", "table.csv", "--site", "site.toml", status=2)
+
+
 def test_a_table_of_fingerprints_is_a_survey(run):
     save_wide("X,Y,door,hall,gateway", "1,2,{0},{1},{2}")
     problems = Problems()

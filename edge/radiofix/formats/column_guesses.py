@@ -47,7 +47,8 @@ class Sample:
         if "rssi" in wanted:
             found["rssi"] = free(are_levels) or free(_are_magnitudes)[:1]
         if "node" in wanted:
-            found["node"] = free(lambda column: any(cell in node_ids for cell in column))[:1]
+            keys = set(map(cells.node_key, node_ids))
+            found["node"] = free(lambda column: not keys.isdisjoint(map(cells.node_key, column)))[:1]
         if "device" in wanted:
             found["device"] = sorted(free(are_addresses, are_names), key=self._variety)[-1:]
         if "node" in wanted and not found["node"]:

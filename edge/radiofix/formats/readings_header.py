@@ -97,11 +97,17 @@ class ReadingsFinder(HeaderFinder):
             return {}
         # A column that names no node is read too, so that its levels are reported and not lost in silence.
         known = (*self._names, "x", "y", "z", "lat", "lon")
+        # But beside `AP1 RSS` and `AP2 RSS`, a column such as `AP1 RTT` holds something else.
+        all_say_so = all(_LEVEL_WORDS.search(header.labels[place]) for place in named)
         return {
             place: _node_in(label) or label
             for place, label in enumerate(header.labels)
             if place in named
-            or (label and place not in header.places.values() and not meaning_of(label, known))
+            or (
+                (_LEVEL_WORDS.search(label) if all_say_so else label)
+                and place not in header.places.values()
+                and not meaning_of(label, known)
+            )
         }
 
     def _node_of(self, label: str) -> str | None:
