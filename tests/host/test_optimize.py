@@ -61,7 +61,9 @@ def test_a_new_site_keeps_its_other_keys_and_finds_its_patterns(tmp_path):
     nodes = site.nodes_of("mmwave") + new_nodes(site, "mmwave", 1)
     write_site(site, "mmwave", nodes, str(tmp_path / "out" / "new.toml"))
     new = load_site(tmp_path / "out" / "new.toml")
-    assert [vars(node) for node in new.nodes] == [vars(node) for node in (site.node("n0"), *nodes)]
+    assert [vars(node) for node in new.nodes] == [
+        vars(node) for node in (nodes[0], site.node("n0"), nodes[1])
+    ]
     assert (new.mmwave.patterns, new.mmwave.gain, nodes[1].elements) == ("../beams", "amplitude", 32)
 
 

@@ -12,10 +12,10 @@ from typing import Any
 
 from radiofix.errors import InputError
 from radiofix.formats import secrets
-from radiofix.formats.cells import MAX_NAME_LENGTH
 from radiofix.formats.output import open_output
 from radiofix.formats.settings import MAX_TOML_CHARACTERS, parse_toml, toml_text
 from radiofix.formats.site import Site, parse_site
+from radiofix_host.commands.init import folder_name, make_secrets
 from radiofix_host.editor.drafts import Draft, changed, draft_of
 from radiofix_host.editor.pictures import Pictures
 from radiofix_host.site_template import DEFAULT_SIZES_M, site_text
@@ -50,8 +50,7 @@ class SiteFile:
                 del self._texts[next(iter(self._texts))]
         draft = draft_of(document, self._pictures.describe) | {"base": stamp}
         if not stamp:
-            name = self.path.resolve().parent.name[:MAX_NAME_LENGTH].strip()
-            draft |= {"name": name if name and name.isprintable() else "site", "nodes": [], "zones": []}
+            draft |= {"name": folder_name(self.path), "nodes": [], "zones": []}
             draft["floors"][0]["unbounded"] = True
         return {"file": self.path.name, "stamp": stamp, "draft": draft}
 
@@ -64,7 +63,7 @@ class SiteFile:
             self._write(self.path, text, draft, stamp)
             secrets_path = self.path.with_name(secrets.FILE_NAME)
             if not stamp and not os.path.lexists(secrets_path):
-                secrets.save_secrets(secrets.new_secrets(), secrets_path)
+                make_secrets(secrets_path)
         return {"file": self.path.name, "stamp": _stamp(text.encode())}
 
     def save_copy(self, draft: Draft) -> dict[str, str]:
