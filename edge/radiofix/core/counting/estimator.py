@@ -111,7 +111,7 @@ class Estimator:
         for zone in zones:
             recent, smoothed = spans[zone]
             period = Span(slices, zone, time) if 0 < now_s - time < RECENT_S else recent
-            if not period.watched:
+            if not (period.seconds if time < now_s else period.watched):
                 continue
             bursts = burst_rates(recent, smoothed, ratio)
             staying = tuple(
