@@ -113,7 +113,7 @@ def test_the_phones_hold_a_count_that_rests_on_a_rooms_computers():
     head_count = HeadCount([0, 0, 0, 1], phone_weights=[1])
     assert head_count.people("all", [12, 0, 0, 12]) == 12
     assert head_count.people("all", [0, 0, 0, 12]) == 0
-    assert head_count.people("all", [100, 0, 0, 12]) > 80
+    assert head_count.people("all", [100, 0, 0, 12]) == 100
 
 
 @settings(max_examples=8)
@@ -185,7 +185,7 @@ def test_windows_of_another_length_keep_the_periods():
 def test_a_full_table_drops_the_longest_silent_and_says_so():
     presence = Presence(stay_s=0, max_devices=10)
     for index in range(30):
-        presence.hear(index, f"d{index}", False, [(-50, 0)], True)
+        presence.hear(index, f"d{index}", False, [(-50, 0)])
     assert (list(presence.staying), presence.evicted) == ([f"d{index}" for index in range(20, 30)], 20)
     counter = counter_for("[tracking]\nmax_devices = 10")
     scene = Scene()

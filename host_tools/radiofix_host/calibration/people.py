@@ -35,8 +35,8 @@ _MOST_FOLDS = 10
 # Where the nodes are too few to place a burst, a level must tell inside from outside.
 _NODES_TO_PLACE = 3
 _LEVELS_DBM = (-85.0, -80.0, -75.0, -70.0, -65.0)
-_RATES = (*PHONES, "recent_scans", "smoothed_scans")
-_DEVICES = (*PHONES, "stable_devices")
+_RATES = (*PHONES, "lasting_addresses", "recent_scans", "smoothed_scans")
+_DEVICES = (*PHONES, "lasting_addresses", "stable_devices")
 # The evidence, whether the phones set limits to the figure, and a handicap. Rates go on rising in a crowd,
 # when the number of machines in a room cannot, and the limits guard against the same thing. Head counts
 # seldom include such a crowd, so a shape without them must be clearly better.

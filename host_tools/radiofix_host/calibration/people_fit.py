@@ -12,7 +12,7 @@ from radiofix.formats.people import PeopleModel
 from radiofix.pipeline.head_counts import Click
 from radiofix.pipeline.people_model import head_count_of
 
-PHONES = ("recent_bursts", "smoothed_bursts", "lasting_addresses")
+PHONES = ("recent_bursts", "smoothed_bursts", "lasting_scans")
 # Below this many people a zone is as good as empty.
 FEW = 0.5
 _ROUNDS = 20
@@ -87,8 +87,10 @@ def fit_interval(model: PeopleModel, figures: Array, samples: Sequence[Click]) -
 def _fit_named(
     start: PeopleModel, names: Sequence[str], evidence: Array, sizes: Array, people: Array
 ) -> tuple[dict[str, float], float]:
-    # A stable device scans about once a minute, so it starts with the same weight either way.
-    believed = {"smoothed_scans": start.weights["stable_devices"], **start.weights}
+    # A device that stays scans about once a minute, so it starts with the same weight either way.
+    believed = dict(start.weights)
+    for devices, scans in (("stable_devices", "smoothed_scans"), ("lasting_addresses", "lasting_scans")):
+        believed[scans] = 0.0 if devices in names else believed[devices]
     prior = np.array([*(believed.get(name, 0.0) for name in names), 0.0])
     columns = np.column_stack([evidence[:, [EVIDENCE.index(name) for name in names]], -sizes])
     *weights, background = _least_absolute(columns, people, prior, np.full(len(prior), _WEIGHT_PRIOR))

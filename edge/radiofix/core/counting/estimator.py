@@ -3,6 +3,7 @@
 from radiofix.core.counting.bursts import bursts_per_address
 from radiofix.core.counting.evidence import (
     LASTING_S,
+    LASTING_SCANS,
     OTHER_FLOOR,
     RECENT_S,
     SCANS,
@@ -122,6 +123,7 @@ class Estimator:
             shared = min(sum(staying) / each_s, bursts[0]) if self.hears_joined else 0.0
             evidence = tuple(max(rate - shared, 0.0) for rate in bursts) + staying
             evidence += rates(recent, recent.sums[SCANS], smoothed, smoothed.sums[SCANS])
+            evidence += rates(recent, recent.sums[LASTING_SCANS], smoothed, smoothed.sums[LASTING_SCANS])[1:]
             people = self.head_count.people(zone, evidence)
             # A short span has fewer bursts to go by than the interval assumes.
             variance = people * self.burst_every_s * max(1 / max(recent.seconds, 5) - 1 / RECENT_S, 0.0)

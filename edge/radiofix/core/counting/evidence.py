@@ -14,9 +14,9 @@ STREET, OTHER_FLOOR = "\nstreet", "\nother floor"
 RECENT_S = 300
 SMOOTHED_S = 1200
 _CHANCE_SIGMAS = 1.5
-# A slice's sums start with the addresses' terms. Then come device-seconds, and the scans of stable devices.
-LASTING_S, STABLE_S, SCANS = TERMS, TERMS + 1, TERMS + 2
-_SUMS = TERMS + 3
+# A slice's sums start with the addresses' terms. Then come the seconds and scans of devices that stay.
+LASTING_S, STABLE_S, SCANS, LASTING_SCANS = range(TERMS, TERMS + 4)
+_SUMS = TERMS + 4
 
 
 class Slice:

@@ -20,13 +20,14 @@ EVIDENCE = (
     "stable_devices",
     "recent_scans",
     "smoothed_scans",
+    "lasting_scans",
 )
 # The variance that one person adds over five minutes: real phones' counts spread by 0.55 about their mean.
 HABITS = 0.3
 # How far a whole crowd's rate may be from the default, as a share; and how far it strays from hour to hour.
 UNCALIBRATED_SPREAD, CALIBRATED_SPREAD = 0.3, 0.1
 NINETY_PERCENT = (1.645, 1.645)
-PHONE_LIMITS = (0.9, 0.0, 2.0)
+PHONE_LIMITS = (2.0, 1.5, 2.0)
 
 
 def weighted_sum(weights: "Sequence[float]", evidence: "Sequence[float]") -> float:
@@ -49,8 +50,9 @@ class HeadCount:
         reaches `unheard` people at least.
 
         Where the stable devices are a room's own computers, they stay on through a break and are no more
-        numerous in a full house. So `phone_weights` may hold the figure to what the phones alone say: by
-        `phone_limits`, no less than a share of it, less so many σ, and no more than so many times as much.
+        numerous in a full house. So `phone_weights` may hold the figure to what the phones alone say.
+        `phone_limits` has how steeply the figure rises to theirs, once that is higher by so many σ, and how
+        many times theirs it may be.
         """
         self.weights = weights
         self.phone_weights = phone_weights
@@ -64,8 +66,9 @@ class HeadCount:
     def people(self, zone: str, evidence: "Sequence[float]") -> float:
         people = weighted_sum(self.weights, evidence)
         if self.phone_weights:
-            phones, (share, below, times) = weighted_sum(self.phone_weights, evidence), self.phone_limits
-            people = min(max(people, share * phones - below * self.sigma(phones)), times * phones)
+            phones, (slope, slack, times) = weighted_sum(self.phone_weights, evidence), self.phone_limits
+            beyond = max(phones - people - slack * self.sigma(phones), 0.0)
+            people = min(people + slope * beyond, phones) if beyond else min(people, times * phones)
         gain, background = self.zones.get(zone, (1.0, 0.0))
         return max(gain * people - background, 0.0)
 

@@ -126,9 +126,7 @@ class Presence:
             return FIXED if visit.stay.fixed else PRESENT
         return PASSING if device in self.passing else ""
 
-    def hear(
-        self, second: int, device: str, random: bool, signature: "Signature", scans: bool
-    ) -> "tuple[Visit, bool]":
+    def hear(self, second: int, device: str, random: bool, signature: "Signature") -> "tuple[Visit, bool]":
         """One device in one window. Gives its visit, and whether that has just begun."""
         known = self.staying.pop(device, None) or self.passing.pop(device, None)
         visit = known or Visit(second, random)
@@ -144,7 +142,7 @@ class Presence:
             visit.stay.predecessor = self._predecessor(visit, signature)
             self.lasted += 1
         if visit.stay:
-            self._follow(visit, visit.stay, second, signature, scans)
+            self._follow(visit, visit.stay, second, signature)
         visit.last_s = second
         table = self.staying if visit.stay else self.passing
         if len(table) >= self.max_devices:
@@ -180,10 +178,10 @@ class Presence:
             for stay in alone:
                 stay.background = stay.fixed = True
 
-    def _follow(self, visit: Visit, stay: Stay, second: int, signature: "Signature", scans: bool) -> None:
+    def _follow(self, visit: Visit, stay: Stay, second: int, signature: "Signature") -> None:
         stay.seconds = seconds_counted(visit, stay, second)
         stay.credited_s = second
-        stay.scans += scans and second // SCAN_S != visit.last_s // SCAN_S
+        stay.scans += second // SCAN_S != visit.last_s // SCAN_S
         for level, node in signature:
             stay.levels[node] = level + _LEVEL_MEMORY * (stay.levels.get(node, level) - level)
         pause_s = second - visit.last_s

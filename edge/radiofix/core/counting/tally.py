@@ -1,6 +1,15 @@
 """Sorts what is heard into bursts and devices that stay, places both, and sums them in slices of time."""
 
-from radiofix.core.counting.evidence import LASTING_S, OTHER_FLOOR, SCANS, SMOOTHED_S, STABLE_S, STREET, Slice
+from radiofix.core.counting.evidence import (
+    LASTING_S,
+    LASTING_SCANS,
+    OTHER_FLOOR,
+    SCANS,
+    SMOOTHED_S,
+    STABLE_S,
+    STREET,
+    Slice,
+)
 from radiofix.core.counting.presence import seconds_counted
 
 TYPE_CHECKING = False
@@ -62,9 +71,7 @@ class Tally:
             if not (loud or random):
                 continue
             # A weak address has a visit of its own, which is never counted, so that it is one burst.
-            visit, is_new = self.presence.hear(
-                second, device if loud else "\n" + device, random, signature, not random
-            )
+            visit, is_new = self.presence.hear(second, device if loud else "\n" + device, random, signature)
             visit.zone = zones.get(device, self._node_zones[signature[0][1]]) if loud else STREET
             if visit.stay:
                 visit.stay.has_fix = device in zones
@@ -139,7 +146,7 @@ class Tally:
                 if seconds or stay.scans:
                     zone = zone_of(visit, stay)
                     into.add(zone, (seconds,), LASTING_S if visit.random else STABLE_S)
-                    into.add(zone, (stay.scans,), SCANS)
+                    into.add(zone, (stay.scans,), LASTING_SCANS if visit.random else SCANS)
 
     def _fitted(self, second: int, heard: "list[tuple[int, Signature]]") -> "Mixture":
         from radiofix.core.counting.places import Mixture  # A lone sniffer has no arrays.
