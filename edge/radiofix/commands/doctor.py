@@ -90,7 +90,8 @@ def _examine(args: argparse.Namespace) -> "Iterator[Finding]":
         if has_bluetooth:
             yield from radios.check_beacons(secrets)
         check = "hub"
-        yield from node.check_hub(site, secrets)
+        senders = [str(status["node"]) for status in statuses.values() if "node" in status]
+        yield from node.check_hub(site, secrets, *senders[:1])
         yield from node.check_hub_answers(site, statuses)
     except (InputError, PermissionError) as error:
         denied = "Permission denied" in str(error)

@@ -109,6 +109,7 @@ class Uplink:
                 "spool_dropped": self._spool.dropped,
                 "untimely": self.untimely,
                 "hub_connected": answering and bool(self._link and self._link.connected),
+                "hub_problem": self._link.problem if self._link else "",
                 "clock_error_s": round(time.time() - self.now(), 1) + 0.0,
             }
 

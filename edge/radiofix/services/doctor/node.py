@@ -97,18 +97,20 @@ def check_secrets(site: Site, secrets: Secrets | None) -> Iterator[Finding]:
         )
 
 
-def check_hub(site: Site, secrets: Secrets | None) -> Iterator[Finding]:
+def check_hub(site: Site, secrets: Secrets | None, node: str = "doctor") -> Iterator[Finding]:
+    """It logs in as `node` would, and only listens."""
     if not site.hub.configured:
         yield Finding(OK, "hub", "the site file names none, so this node works alone")
         return
     try:
         from radiofix.drivers.mqtt import MqttLink, topic
     except ModuleNotFoundError:
-        yield Finding(FAULT, "hub", "the paho-mqtt library is missing", "install radiofix[wifi]")
+        yield Finding(FAULT, "hub", "the paho-mqtt library is missing", "pip install paho-mqtt")
         return
     endpoint = site.hub.node_endpoint()
-    replies = [topic(site, "nodes", "doctor", "down")]
-    link = MqttLink(site, endpoint, secrets, replies, lambda *_: None, lambda: None)
+    replies = [topic(site, "nodes", node, "down")]
+    login = secrets.of_node(node) if secrets else None
+    link = MqttLink(site, endpoint, login, replies, lambda *_: None, lambda: None)
     link.start()
     deadline = time.monotonic() + _BROKER_WAIT_S
     while not (link.connected or link.problem) and time.monotonic() < deadline:
@@ -126,6 +128,7 @@ def check_hub_answers(site: Site, statuses: dict[str, dict[str, Any]]) -> Iterat
     for service, status in statuses.items():
         if site.hub.configured and is_running(status) and status.get("hub_connected") is False:
             found = f"it does not answer {service}, and {status.get('spool_windows', 0)} windows wait"
+            found += f": {status['hub_problem']}" if status.get("hub_problem") else ""
             yield Finding(FAULT, "hub", found, "check that the hub runs, with this same site file")
 
 
