@@ -2,7 +2,8 @@
 from memory by each library, in processor time. radiofix goes all the way to readings with pseudonyms; the
 peers only pull out the time, transmitter, level and frequency. Memory: the peak resident size of the whole
 sniffer process, replaying made-up probe requests that each have a new address, 1,000 a second. Its hub is
-Mosquitto and a few lines that acknowledge each message.
+Mosquitto and a few lines that acknowledge each message. The Bluetooth node has an iBeacon and an identity key
+enrolled, and every stranger's address is a new one that must be tried against that key.
 """
 
 import io
@@ -36,6 +37,7 @@ def figures() -> Iterator[Figure]:
     yield from _speed()
     with tempfile.TemporaryDirectory() as folder:
         yield from _memory(Path(folder))
+        yield _bluetooth(Path(folder))
 
 
 def _agreement() -> Figure:
@@ -141,6 +143,35 @@ def _write_flood(path: Path, count: int) -> Path:
             record = struct.pack("<4I", start + index // 1000, index % 1000 * 1000, size, size)
             file.write(record + before + index.to_bytes(4) + after)
     return path
+
+
+def _bluetooth(folder: Path) -> Figure:
+    site, log = folder / "site.toml", folder / "flood.btsnoop"
+    site.write_text(f'{_SITE}kind = "ble"\n')
+    enrolled = {"trolley": f"ibeacon:{'ab' * 16}:1:7", "phone": f"irk:{'cd' * 16}"}
+    save_secrets(Secrets(enrolled=enrolled), folder / "secrets.toml")
+    costs = []
+    for count in (50_000, 500_000):
+        _write_advertisements(log, count)
+        costs.append(run("radiofix-edge", "sniff", site, "--replay", log, "--pace", "fast"))
+    few, many = costs
+    return Figure(
+        "Peak memory of a lone Bluetooth node, after 50,000 and 500,000 advertisements",
+        f"{few.peak_mb:.1f} and {many.peak_mb:.1f} MB, in {many.cpu_s / few.cpu_s:.1f}× the time, "
+        f"at {count / many.cpu_s:,.0f} a second",
+        command="radiofix-edge sniff site.toml --replay flood.btsnoop --pace fast",
+    )
+
+
+def _write_advertisements(path: Path, count: int) -> None:
+    """As btmon logs them, 1,000 a second. One in ten is the enrolled iBeacon."""
+    start_us = 0x00DCDDB30F2F8000 + (int(time.time()) - count // 1000) * 10**6
+    with path.open("wb") as file:
+        file.write(b"btsnoop\0" + struct.pack(">II", 1, 2001))
+        for index in range(count):
+            beacon = f"1aff4c000215 {'ab' * 16} 0001 {index % 10:04x} c5"
+            event = bytes.fromhex(f"3e27 0201 0301 {index:010x}40 1b {beacon} c4")
+            file.write(struct.pack(">4Iq", len(event), len(event), 3, 0, start_us + 1000 * index) + event)
 
 
 @contextmanager
