@@ -1,9 +1,11 @@
 """All in simulation, on loopback. The load is a floor of 200 m × 100 m with 2,000 phones, four in five of
 which randomise, each sending a burst every 30 s on average. Fifty real uplinks send it to `radiofix-edge hub`
-with its embedded broker and the `bayes` tracker. The first 100 s arrive as a backlog, which fills the table
-of tracks and makes the peak memory include a repair. The next 30 s are measured. The delay runs from the
-start of a reading's window until a subscriber sees its zone's count rise on MQTT, under that load. The week
-runs the hub's own loop on a simulated clock, with 10 s windows and a new address in each.
+with the `bayes` tracker. Its memory and processor time leave out Mosquitto's. The first 100 s arrive as a
+backlog, which fills the table of tracks and makes the peak memory include a repair. The next 30 s are
+measured. The delay runs from the start of a reading's window until a subscriber sees its zone's count rise on
+MQTT, under that load. The views are asked of a hub that holds a year of five-minute counts for 50 zones.
+Each time is the least of five, and the peer is one day's rows from `/api/v1/counts`. The week runs the hub's
+own loop on a simulated clock, with 10 s windows and a new address in each.
 """
 
 import json
@@ -15,9 +17,11 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import urllib.request
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from datetime import date, timedelta
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -30,11 +34,13 @@ from radiofix.drivers.mqtt import MqttLink, topic
 from radiofix.formats.model import Model
 from radiofix.formats.secrets import Secrets
 from radiofix.formats.site import Site, load_site
+from radiofix.pipeline.occupancy.hours import midnight
 from radiofix.services.hub.clock import SiteClock
 from radiofix.services.hub.hub import Hub
 from radiofix.services.hub.intake import Arrival
 from radiofix.services.uplink import Uplink
 from radiofix_host.simulation.building import Building, Crowd
+from radiofix_host.simulation.history import fill_history
 
 TITLE = "The hub"
 BACKLOG_S, SETTLING_S, MEASURED_S = 100, 240, 30
@@ -48,6 +54,8 @@ _ANNEX += '[[zones]]\nid = "annex"\npolygon = [[240, 0], [260, 0], [260, 20], [2
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         yield from _load(Path(folder))
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _views(Path(folder))
     days = json.loads(run("python", "-m", "bench.hub").stdout)
     (second_mb, _), (last_mb, _), most_mb = days[1], days[-1], max(size for _, size in days)
     growth = f"{second_mb:.1f} MB after day 2, {last_mb:.1f} MB after day 7"
@@ -61,15 +69,16 @@ def _free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def _site(folder: Path, width_m: int, more: str) -> Site:
+def _site(folder: Path, width_m: int, more: str, zones_across: int = 5, zones_down: int = 4) -> Site:
     text = f"bounds = [0, 0, {width_m}, 100]\n[wifi]\nexponent = 3.0\nsensitivity_dbm = -88\n"
     for index in range(49):
         text += f'[[nodes]]\nid = "n{index}"\n'
         text += f"position = [{(index % 7 + 0.5) * 200 / 7}, {(index // 7 + 0.5) * 100 / 7}, 2.5]\n"
-    for index in range(20):
-        x, y = index % 5 * 40, index // 5 * 25
+    width, depth = 200 // zones_across, 100 // zones_down
+    for index in range(zones_across * zones_down):
+        x, y = index % zones_across * width, index // zones_across * depth
         text += f'[[zones]]\nid = "z{index}"\n'
-        text += f"polygon = {[[x, y], [x + 40, y], [x + 40, y + 25], [x, y + 25]]}\n"
+        text += f"polygon = {[[x, y], [x + width, y], [x + width, y + depth], [x, y + depth]]}\n"
     (folder / "site.toml").write_text(text + more)
     return load_site(folder / "site.toml")
 
@@ -100,24 +109,86 @@ def _cpu_s(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def _hub_state(site: Site) -> dict[str, Any]:
+def _hub_table() -> str:
+    return f'[hub]\naddress = "127.0.0.1"\nport = {_free_port()}\nbroker_port = {_free_port()}\n'
+
+
+def _get(site: Site, route: str) -> bytes:
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with suppress(OSError), opener.open(f"http://127.0.0.1:{site.hub.port}/api/v1/live") as answer:
-        return json.load(answer)["hub"]
+    with opener.open(f"http://127.0.0.1:{site.hub.port}/api/v1/{route}") as answer:
+        return bytes(answer.read())
+
+
+def _hub_state(site: Site) -> dict[str, Any]:
+    with suppress(OSError):
+        return json.loads(_get(site, "live"))["hub"]
     return {}
+
+
+@contextmanager
+def _running_hub(site: Site) -> Iterator[int]:
+    """Gives its process id."""
+    command: list[Path | str] = [BIN / "radiofix-edge", "hub", site.path, "--state", site.path.parent]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as hub:
+        try:
+            while not _hub_state(site).get("broker_connected"):
+                if hub.poll() is not None:
+                    raise RuntimeError("the hub did not start")
+                time.sleep(0.1)
+            yield hub.pid
+        finally:
+            hub.terminate()
+
+
+def _views(folder: Path) -> Iterator[Figure]:
+    site = _site(folder, 200, _hub_table(), zones_across=10, zones_down=5)
+    fill_history(site, folder, time.time(), days=365, people=1000)
+    day = date.today().replace(day=1) - timedelta(2)
+    year = f"first={day - timedelta(365)}&last={date.today()}"
+
+    def a_days_rows() -> None:
+        start, end = (midnight(each, None) for each in (day, day + timedelta(1)))
+        while start is not None:
+            start = json.loads(_get(site, f"counts?from={start}&to={end}"))["next"]
+
+    def ask(route: str) -> object:
+        return _get(site, route) if ".csv" in route else json.loads(_get(site, route))
+
+    def least_s(work: Callable[[], object]) -> float:
+        return min(timeit.repeat(work, number=1, repeat=5))
+
+    views = {
+        "Today against a usual day": "history",
+        "A day of one zone": f"history?date={day}&zone=z7",
+        "A week, with busy hours": f"history?view=week&date={day - timedelta(7)}",
+        "A month": f"history?view=month&date={day}",
+        "The heat map of a month": f"heat?first={day.replace(day=1)}&last={day}",
+        "The heat map of the year": f"heat?{year}",
+        "The export of a day": f"occupancy.csv?first={day}&last={day}",
+    }
+    with _running_hub(site) as pid:
+        for name, route in views.items():
+            peer_s, own_s = least_s(a_days_rows), least_s(partial(ask, route))
+            measured, peer = (
+                f"{own_s * 1000:.0f} ms, {own_s / peer_s:.1f} times the peer",
+                f"{peer_s * 1000:.0f} ms",
+            )
+            yield Figure(name, measured, "≤ 3 times", own_s <= 3 * peer_s, peer, _COMMAND)
+        started, lines = time.perf_counter(), _get(site, f"occupancy.csv?{year}&step=hour").count(b"\n")
+        measured = f"{time.perf_counter() - started:.1f} s for {lines - 1:,} rows"
+        yield Figure("The export of the year, by the hour", measured, command=_COMMAND)
+        peak_mb = _status(pid, "VmHWM")
+    yield Figure(
+        "Peak memory for all those", f"{peak_mb:.0f} MB", "< 200 MB", peak_mb < 200, command=_COMMAND
+    )
 
 
 def _load(folder: Path) -> Iterator[Figure]:
     seconds, levels_per_s = _crowd(folder)
-    ports = f'[hub]\naddress = "127.0.0.1"\nport = {_free_port()}\nbroker_port = {_free_port()}\n'
-    site = _site(folder, 260, _ANNEX + ports)
+    site = _site(folder, 260, _ANNEX + _hub_table())
     counts: list[tuple[float, float]] = []
     with ExitStack() as stack:
-        command: list[Path | str] = [BIN / "radiofix-edge", "hub", site.path, "--state", folder]
-        hub = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-        stack.callback(hub.terminate)
-        while hub.poll() is None and not _hub_state(site).get("broker_connected"):
-            time.sleep(0.1)
+        pid = stack.enter_context(_running_hub(site))
 
         def note(_: str, payload: bytes) -> None:
             counts.append((time.time(), json.loads(payload)["people"] or 0))
@@ -142,7 +213,7 @@ def _load(folder: Path) -> Iterator[Figure]:
             send(range(tick, tick := tick + 1), [{}])
             if (state := _hub_state(site))["repairs"] and state["settled"]:
                 break
-        marked, cpu_s = [], _cpu_s(hub.pid)
+        marked, cpu_s = [], _cpu_s(pid)
         for index, heard in enumerate(seconds[BACKLOG_S:]):
             if index % 5 == 2:
                 marked.append(tick)
@@ -151,8 +222,8 @@ def _load(folder: Path) -> Iterator[Figure]:
                 }
             send(range(tick, tick := tick + 1), [heard])
         time.sleep(0.9)
-        share = (_cpu_s(hub.pid) - cpu_s) / MEASURED_S
-        peak_mb, state = _status(hub.pid, "VmHWM"), _hub_state(site)
+        share = (_cpu_s(pid) - cpu_s) / MEASURED_S
+        peak_mb, state = _status(pid, "VmHWM"), _hub_state(site)
     if state["lag_s"] > 3 or not state["settled"]:
         raise RuntimeError("the hub did not keep up, so its share of the processor would mean nothing")
     rises = [when for (_, before), (when, now) in pairwise(counts) if now > before + 1]

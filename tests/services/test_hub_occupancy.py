@@ -4,12 +4,15 @@ import json
 import random
 from itertools import groupby
 
+import pytest
 from prometheus_client import generate_latest
 
+from radiofix.errors import InputError
+from radiofix.formats.model import load_model
 from radiofix.services.hub.capacity import CapacityAlerts
 from radiofix.services.hub.metrics import registry_of
 from radiofix.services.hub.outputs import Outputs
-from tests.hub_rig import Simulation, heard_at, write_two_floors
+from tests.hub_rig import Simulation, heard_at, write_site, write_two_floors
 
 
 def published(run):
@@ -54,3 +57,42 @@ def test_an_alert_does_not_flap_as_the_count_hovers(tmp_path):
     assert states(85, 3600, lambda: chance.gauss(39, 4)) == [True]
     assert states(3685, 600, lambda: None) == [True]
     assert states(4285, 130, lambda: 30) == [True, False]
+
+
+def test_head_counts_refit_the_count_and_outlast_a_restart(tmp_path):
+    run, ten = Simulation(write_site(tmp_path, window_s=1, every_s=60), "raw"), crowd(6, 4, 4)
+    with pytest.raises(InputError, match="no node is listening"):
+        run.hub.models.clicker.add("", 20)
+    run.run(120, ten)
+    before = run.hub.view["total"]
+    assert before["people"] == pytest.approx(10, abs=1) and not run.hub.view["calibrated"]
+    for place, people in (("nowhere", 3), ("west", -1), ("west", "3"), ("west", float("nan")), ([], 3)):
+        with pytest.raises(InputError):
+            run.hub.models.clicker.add(place, people)
+    run.hub.models.clicker.add("", 20)
+    run.run(1, ten)
+    after = run.hub.view["total"]
+    assert 15 < after["people"] < 22 and run.hub.view["calibrated"]
+    assert (after["high"] - after["low"]) / after["people"] < (before["high"] - before["low"]) / before[
+        "people"
+    ]
+    assert load_model(tmp_path / "hub-people.json").people == run.hub.models.clicker.people
+    run.hub.close()
+    run.start_hub()
+    run.run(2, ten)
+    assert run.hub.view["total"]["people"] == pytest.approx(after["people"], rel=0.1)
+    run.hub.models.clicker.undo()
+    run.run(1, ten)
+    assert run.hub.view["total"]["people"] == pytest.approx(10, abs=1) and not run.hub.view["calibrated"]
+    assert not (tmp_path / "hub-people.json").exists()
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"version": 2}', '{"version": 1, "head_counts": [{"time": 1}]}'])
+def test_head_counts_that_cannot_be_read_are_named_and_left_alone(tmp_path, text, caplog):
+    (tmp_path / "hub-heads.json").write_text(text)
+    run = Simulation(write_site(tmp_path, window_s=1), "raw")
+    run.run(3)
+    with pytest.raises(InputError, match=r"hub-heads\.json"):
+        run.hub.models.clicker.add("", 1)
+    assert "head counts are not used" in caplog.text
+    assert (tmp_path / "hub-heads.json").read_text() == text

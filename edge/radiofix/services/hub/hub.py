@@ -19,13 +19,14 @@ from radiofix.services.hub.capacity import CapacityAlerts
 from radiofix.services.hub.checkpoints import Checkpoints
 from radiofix.services.hub.clock import SiteClock
 from radiofix.services.hub.espresense import Espresense, strange_room_advice
+from radiofix.services.hub.fault_log import FaultLog
 from radiofix.services.hub.history import History
 from radiofix.services.hub.inbox import Inbox
 from radiofix.services.hub.intake import Intake
+from radiofix.services.hub.models import Models
 from radiofix.services.hub.pipeline import Setup, Step
 from radiofix.services.hub.sightings import Sightings
 from radiofix.services.hub.summaries import note_era, sum_hours
-from radiofix.services.hub.survey import Survey
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,7 @@ def open_store(site: Site, state: Path, stand_in: bool = False) -> Store:
 
 
 class Hub:
-    """Other threads put messages in `inbox`, read `view`, and use `survey`. The rest is for one thread."""
+    """Other threads put messages in `inbox`, read `view`, and use `models`. The rest is for one thread."""
 
     def __init__(
         self, site: Site, model: Model, tracker: str, secrets: Secrets, state: Path, clock: SiteClock
@@ -53,12 +54,13 @@ class Hub:
         self.site = site
         self.clock = clock
         self.inbox = Inbox()
-        self.survey = Survey(site, model, list(secrets.enrolled), state, clock)
+        self.models = Models(site, model, list(secrets.enrolled), state, clock)
         self.espresense = (
             Espresense(site, secrets.enrolled, clock, self.inbox.put) if "ble" in site.kinds else None
         )
         self._secrets, self._state = secrets, state
-        self._setup = Setup(site, self.survey.model, tracker)
+        self._given = Setup(site, model, tracker)
+        self._fault_log = FaultLog()
         self._started = clock.monotonic()
         self._flush_due = self._trim_due = self._warn_due = self._view_due = self._failed = 0.0
         self._problem = ""
@@ -111,11 +113,12 @@ class Hub:
             return None
 
     def _begin(self, store: Store) -> None:
-        site, setup, secrets = self.site, self._setup, self._secrets
+        site, secrets = self.site, self._secrets
+        setup = replace(self._given, model=self.models.current())
         self.store = store
         self.intake = Intake(site, store, self.clock, IgnoredDevices(secrets))
         checkpoints = Checkpoints(
-            self._state / "hub-checkpoints", setup, secrets, int(site.hub.database_mb * 1e5)
+            self._state / "hub-checkpoints", self._given, secrets, int(site.hub.database_mb * 1e5)
         )
         self.history = History(
             setup, store, checkpoints, setup.tick_at(self.clock.now_ms()), self.clock.monotonic
@@ -141,8 +144,9 @@ class Hub:
 
     def _close_windows(self) -> None:
         history = self.history
-        if self.survey.model is not history.setup.model:
-            history.adopt(replace(history.setup, model=self.survey.model))
+        if (model := self.models.current()) is not history.setup.model:
+            history.adopt(replace(history.setup, model=model))
+            self._view_due = 0.0
         setup, now_ms = history.setup, self.clock.now_ms()
         if setup.tick_at(now_ms + PATIENCE_S * 1000) < history.live.tick:
             log.warning("warning: this computer's clock stepped back by over a day; following it")
@@ -205,7 +209,7 @@ class Hub:
         return {name: sender.nodes for name, sender in self.intake.senders.items()}
 
     def _note_step(self, step: Step) -> None:
-        self.survey.hear(step.window)
+        self.models.survey.hear(step.window)
         self._sightings.hear(step)
 
     def _look(self) -> dict[str, Any]:
@@ -213,7 +217,9 @@ class Hub:
         now, live, storing = self.clock.now(), self.history.live, not self._problem
         # What cannot be stored is not counted, and the count would sink as if people had left.
         counts = live.counter.live() if live.counter and storing else []
-        nodes = view.nodes(self.site, self.intake.senders, live.tracker.reports(), now)
+        reports, self.models.clicker.live = live.tracker.reports(), counts
+        self._fault_log.note(reports, self.clock.monotonic())
+        nodes = view.nodes(self.site, self.intake.senders, reports, now)
         listening = [node["id"] for node in nodes if storing and node["online"] and not node["problem"]]
         strange_rooms = self.espresense.strange_rooms if self.espresense else []
         return {
@@ -225,7 +231,10 @@ class Hub:
                 now, listening, [node["id"] for node in nodes if node["seen"]]
             ),
             "nodes": nodes,
-            "warnings": [*map(strange_room_advice, strange_rooms)],
+            "warnings": [
+                *map(strange_room_advice, strange_rooms),
+                *(live.counter.doubts() if live.counter else ()),
+            ],
             "hub": self._own_state(now),
         }
 

@@ -40,6 +40,15 @@ class Setup:
     def tracker_key(self) -> tuple[str, int]:
         return self.tracker, crc32(repr(self.model.radios).encode())
 
+    @cached_property
+    def counter_key(self) -> tuple[int, int]:
+        return self.tracker_key[1], crc32(repr(self.model.people).encode())
+
+    def new_tracker(self) -> SiteTracker:
+        tracker = SiteTracker(self.site, self.model, self.tracker)
+        tracker.quiet = True
+        return tracker
+
     def tick_at(self, time_ms: float) -> int:
         return tick_of(time_ms / 1000, self.site.tracking.window_s)
 
@@ -69,23 +78,25 @@ class Pipeline:
         self.tick = tick
         self.counter = make_counter(site, setup.model, site.hub.every_s) if "wifi" in site.kinds else None
         self.activity = Activity(site, site.hub.every_s)
-        self.tracker = SiteTracker(site, setup.model, setup.tracker)
-        self._tracker_key = setup.tracker_key
+        self.tracker = setup.new_tracker()
+        self._tracker_key, self._counter_key = setup.tracker_key, setup.counter_key
         self._last_tick_of: dict[str, int] = {}
         self._listening: set[str] = set()
 
     def adopt(self, setup: Setup) -> None:
         """After a calibration the tracks start afresh, and the counter keeps what it knows."""
         if self._tracker_key != setup.tracker_key:
-            self.tracker = SiteTracker(setup.site, setup.model, setup.tracker)
-            self._tracker_key = setup.tracker_key
+            self.tracker, self._tracker_key = setup.new_tracker(), setup.tracker_key
+        if self.counter and self._counter_key != setup.counter_key:
+            self.counter.adopt(make_counter(setup.site, setup.model, setup.site.hub.every_s))
+            self._counter_key = setup.counter_key
 
     def lighten(self, setup: Setup) -> None:
         """Keeps few tracks from now on. It is for a pipeline whose results a repair will overwrite."""
         site = setup.site
         if sum(map(len, self.tracker.trackers.values())) > 2 * _LIGHT_TRACKS:
             light = replace(site, tracking=replace(site.tracking, max_devices=_LIGHT_TRACKS))
-            self.tracker = SiteTracker(light, setup.model, setup.tracker)
+            self.tracker = replace(setup, site=light).new_tracker()
 
     def skip_to(self, tick: int) -> None:
         """Leaves out the ticks before `tick`, as if every node had been down."""
@@ -137,7 +148,7 @@ def save_counts(rows: Iterable[Count], setup: Setup, store: Store, from_tick: in
     from_s, every_s = setup.start_ms(from_tick) / 1000, setup.site.hub.every_s
     rows = [row for row in rows if row.time + every_s >= from_s]
     store.put_counts(rows)
-    store.put_passers({row.time: getattr(row, "passers_by", 0.0) * every_s / HOUR_S for row in rows}.items())
+    store.put_passers({row.time: row.passers_by * every_s / HOUR_S for row in rows}.items())
 
 
 def merge(tick: int, stored: list[tuple[int, str, str]]) -> Window:

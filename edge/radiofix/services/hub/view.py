@@ -29,7 +29,7 @@ def people(site: Site, counts: Sequence[Count], alerts: CapacityAlerts, uptime_s
 
     zones = [{"id": zone.id, **total([zone])} for zone in site.zones]
     whole = total(site.zones) | unwatched(site.zones)
-    street = {key: getattr(counts[0], key, None) if counts else None for key in ("outside", "passers_by")}
+    street = {key: getattr(counts[0], key) if counts else None for key in ("outside", "passers_by")}
     return {
         "total": whole
         | street

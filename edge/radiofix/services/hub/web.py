@@ -1,6 +1,7 @@
 """The page, the JSON API and /metrics. docs/protocol.md lists the routes."""
 
 import asyncio
+import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from aiohttp import web
 from prometheus_client import generate_latest
 
+from radiofix.formats.output import TableWriter
 from radiofix.formats.picture import PICTURE_POLICY, picture_of
 from radiofix.services.hub import access
 from radiofix.services.hub.hub import Hub
@@ -47,6 +49,9 @@ class Routes:
                 web.get(f"{_API}/survey", self._survey),
                 web.get(f"{_API}/{{name:survey\\.csv|model\\.json}}", self._survey_file),
                 web.post(f"{_API}/survey/{{action:spot|undo|discard|calibrate}}", self._survey_action),
+                web.get(f"{_API}/heads", self._heads),
+                web.get(f"{_API}/heads.csv", self._heads_file),
+                web.post(f"{_API}/heads/{{action:add|undo}}", self._heads_action),
             ]
         )
         return application
@@ -115,10 +120,10 @@ class Routes:
         return json_response({"nodes": self._view()["nodes"]})
 
     async def _survey(self, _: web.Request) -> web.Response:
-        return json_response(self._hub.survey.describe())
+        return json_response(self._hub.models.survey.describe())
 
     async def _survey_file(self, request: web.Request) -> web.StreamResponse:
-        name, survey = request.match_info["name"], self._hub.survey
+        name, survey = request.match_info["name"], self._hub.models.survey
         path, kind = (
             (survey.spots_path, "text/csv")
             if name == "survey.csv"
@@ -129,7 +134,7 @@ class Routes:
         return web.FileResponse(path, headers=download(name, kind))
 
     async def _survey_action(self, request: web.Request) -> web.Response:
-        survey, action = self._hub.survey, request.match_info["action"]
+        survey, action = self._hub.models.survey, request.match_info["action"]
         body = await body_of(request)
         if action == "spot":
             await asyncio.to_thread(survey.stand, *map(body.get, ("device", "x", "y", "floor")))
@@ -137,3 +142,21 @@ class Routes:
             actions = {"undo": survey.undo, "discard": survey.discard, "calibrate": survey.calibrate}
             await asyncio.to_thread(actions[action])
         return json_response(survey.describe())
+
+    async def _heads(self, _: web.Request) -> web.Response:
+        return json_response(self._hub.models.clicker.describe())
+
+    async def _heads_file(self, _: web.Request) -> web.Response:
+        text = io.StringIO()
+        table = TableWriter(text, ("time", "zone", "people"))
+        for each in self._hub.models.clicker.clicks:
+            table.write(each.time, each.place, each.people)
+        return web.Response(body=text.getvalue(), headers=download("heads.csv", "text/csv; charset=utf-8"))
+
+    async def _heads_action(self, request: web.Request) -> web.Response:
+        clicker, body = self._hub.models.clicker, await body_of(request)
+        if request.match_info["action"] == "add":
+            await asyncio.to_thread(clicker.add, body.get("place"), body.get("people"))
+        else:
+            await asyncio.to_thread(clicker.undo)
+        return json_response(clicker.describe())
