@@ -98,10 +98,10 @@ def merged(spans: Sequence[Span], start: int | None = None) -> Span:
     seconds = people = low = high = occupied_s = partial_s = 0.0
     fullest = spans[0]
     for span in spans:
-        seconds += span.seconds
-        people += span.people * span.seconds
-        low += span.low * span.seconds
-        high += span.high * span.seconds
+        seconds += (counted_s := span.seconds)
+        people += span.people * counted_s
+        low += span.low * counted_s
+        high += span.high * counted_s
         occupied_s += span.occupied_s
         partial_s += span.partial_s
         if span.peak > fullest.peak:

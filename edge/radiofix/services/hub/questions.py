@@ -77,7 +77,8 @@ def history(site: Site, path: Path, view: str, days: Days, zone: str) -> dict[st
     capacities = {WHOLE_SITE: site.capacity} | {each.id: each.capacity for each in site.zones}
     with reading(path) as summaries:
         hours = Hours(site, summaries)
-        of_zone = by_zone(hours.between(start, end))
+        every_hour = hours.between(start, end)
+        of_zone = by_zone(every_hour)
         own = of_zone.get(zone, [])
         since = midnight(days.after - timedelta(weeks=USUAL_WEEKS, days=1), time_zone)
         weeks = hours.between(since, start, zone) + own
@@ -94,6 +95,8 @@ def history(site: Site, path: Path, view: str, days: Days, zone: str) -> dict[st
             "simulated": is_simulated(summaries, start, end),
             "weeks_simulated": is_simulated(summaries, since, end),
         }
+    days_of = by_zone(daily(every_hour, time_zone))
+    outlines = of_zone if view == "day" else days_of
     usual = {each.hour: each for each in usual_day(weeks, days.first, time_zone)} if view == "day" else {}
     clock_hours = {time: datetime.fromtimestamp(time, time_zone).hour for time in range(start, end, HOUR_S)}
     return {
@@ -112,12 +115,13 @@ def history(site: Site, path: Path, view: str, days: Days, zone: str) -> dict[st
             {"time": time, **usual[hour]._asdict()} for time, hour in clock_hours.items() if hour in usual
         ],
         "against_usual": (compared := against_usual(own, usual.values(), time_zone)) and compared._asdict(),
-        "days": [day._asdict() for day in daily(own, time_zone)],
+        "days": [day._asdict() for day in days_of.get(zone, [])],
         "busy_hours": busy_hours(weeks, time_zone),
         "passers_by": [(time, round(people, 1)) for time, people in passers],
         "chosen": _figures(zone, own, capacities, stays, with_basis=True),
         "zones": [
-            _figures(id, of_zone.get(id, []), capacities, stays) | _outline(of_zone.get(id, []), view, days)
+            _figures(id, of_zone.get(id, []), capacities, stays)
+            | {"peaks": [(span.time, span.peak) for span in outlines.get(id, [])]}
             for id in dict.fromkeys([*capacities, *of_zone])
         ],
     }
@@ -146,12 +150,6 @@ def _figures(
         "hours_over": capacity and sum(hour.peak > capacity for hour in hours),
         "dwell": found._asdict() | details,
     }
-
-
-def _outline(hours: list[Span], view: str, days: Days) -> dict[str, Any]:
-    """The peak of each hour of a day, or of each day."""
-    spans = hours if view == "day" else daily(hours, days.time_zone)
-    return {"peaks": [(span.time, span.peak) for span in spans]}
 
 
 def heat_map(site: Site, path: Path, floor_id: str, start: float, end: float) -> dict[str, Any]:

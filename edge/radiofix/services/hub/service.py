@@ -129,7 +129,7 @@ class _Service:
             if hub.view is not published:
                 published = hub.view
                 self._outputs.update(published)
-            heartbeat.beat(self._status(hub.view))
+            heartbeat.beat(self._status(self.view()))
 
     def _status(self, view: dict[str, Any]) -> dict[str, Any]:
         """For `radiofix fleet status`."""

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
+from operator import itemgetter
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Hours:
         hours = [Span._make(row) for row in self._summaries.hours(start, end, zone) if row[0] not in stale]
         for hour in stale:
             hours += [span for span in self.summed(hour) if zone in (None, span.zone)]
-        return sorted(hours, key=lambda hour: hour.time)
+        return sorted(hours, key=itemgetter(0))
 
     def touched_by(self, quarter: int) -> range:
         """The hours that the periods which start in this quarter of an hour reach into."""

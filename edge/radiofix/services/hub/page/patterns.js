@@ -110,13 +110,13 @@ export function showPassersBy(history) {
 export function showDwell({ chosen: { id, dwell } }) {
   const { bins, bin_minutes: edges } = dwell;
   setText(byId("dwell-median"), stay(dwell));
-  setText(byId("dwell-note"), id || "In one zone");
+  setText(byId("dwell-note"), id || "All zones");
   setText(byId("dwell-basis"), dwell.basis);
   byId("dwell-chart").hidden = !bins.length;
   const title = (edge, count) => `From ${edge} min: ${whole(count)} stays`;
   const stays = new Map(bins.map((count, index) => [edges[index], count]));
   byId("dwell-bars").replaceChildren(bars(edges, stays, Math.max(1, ...bins), title));
   byId("dwell-axis").replaceChildren(
-    ...edges.map((edge) => html("span", {}, edge < 60 ? `${edge} min` : `${edge / 60} h`)),
+    ...edges.map((edge) => html("span", {}, edge >= 60 ? `${edge / 60} h` : edge > 1 ? edge : "1 min")),
   );
 }
