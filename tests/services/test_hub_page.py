@@ -1,16 +1,18 @@
 """The page in a real Chromium, on a phone's screen."""
 
 import re
+import time
 
-from playwright.sync_api import expect, sync_playwright
+import pytest
+from playwright.sync_api import expect
 
 from radiofix.formats.model import load_model
-from tests.hub_rig import SECRETS, HubProgram, LiveNodes, write_site
-from tests.support import need, radiofix, wait_until
+from radiofix_host.simulation.history import fill_history
+from tests.hub_rig import SECRETS, HubProgram, LiveNodes, write_site, write_two_floors
+from tests.support import radiofix, wait_until
 
 ZONES = ("<script>", "<img src=x onerror=alert(1)>", "=1+1")
 PLAN = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 30 12"><path d="M0 6H30" stroke="gray"/></svg>'
-expect.set_options(timeout=60_000)
 
 
 def box_of(page, selector):
@@ -51,13 +53,13 @@ def survey(page, nodes):
     return spots
 
 
-def test_counts_change_and_a_survey_is_completed(tmp_path):
+@pytest.mark.slow
+def test_counts_change_and_a_survey_is_completed(tmp_path, browser):
     (tmp_path / "plan.svg").write_text(PLAN)
     site = write_site(tmp_path, ZONES, name="<b>floor</b>", window_s=0.25, background="plan.svg")
     # The nodes hear by the default path loss. The site file is wrong about it, which the survey must find.
     site.path.write_text(site.path.read_text() + "[wifi]\np0_dbm = -55\n")
-    with HubProgram(site) as hub, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=need("chromium"))
+    with HubProgram(site) as hub:
         page = browser.new_page(viewport={"width": 390, "height": 780}, has_touch=True, is_mobile=True)
         faults, fetched = [], {}
         page.on("pageerror", faults.append)
@@ -95,9 +97,8 @@ def test_counts_change_and_a_survey_is_completed(tmp_path):
     assert "at 4 spots" in radiofix("calibrate", site.path, hub.state / "hub-survey.csv").stderr
 
 
-def test_a_devices_name_keeps_off_a_zones_count(tmp_path):
-    with HubProgram(write_site(tmp_path, ["hall"])) as hub, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=need("chromium"))
+def test_a_devices_name_keeps_off_a_zones_count(tmp_path, browser):
+    with HubProgram(write_site(tmp_path, ["hall"])) as hub:
         page = browser.new_page(viewport={"width": 1300, "height": 900})
         live = hub.ready().get("live")
         live["zones"][0] |= {"people": 25, "low": 20, "high": 30}
@@ -114,11 +115,90 @@ def test_a_devices_name_keeps_off_a_zones_count(tmp_path):
         assert ground["left"] < name["left"] < name["right"] < count["left"]
 
 
-def test_the_floor_follows_the_windows_width(tmp_path):
-    with HubProgram(write_site(tmp_path, ["hall"])) as hub, sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=need("chromium")).new_page()
+def test_the_floor_follows_the_windows_width(tmp_path, browser):
+    with HubProgram(write_site(tmp_path, ["hall"])) as hub:
+        page = browser.new_page()
         page.goto(hub.ready().address)
         expect(page.locator(".ground")).to_be_visible()
         for width in (500, 800):
             page.set_viewport_size({"width": width, "height": 900})
             wait_until(lambda width=width: 0.8 < box_of(page, ".ground")["width"] / width < 1, "a new layout")
+
+
+def press(page, name, key="Enter"):
+    """Goes to a control with the Tab key alone, and presses a key there."""
+    named = "name => [document.activeElement.ariaLabel, document.activeElement.textContent].includes(name)"
+    for _ in range(80):
+        if page.evaluate(named, name):
+            assert page.evaluate("document.documentElement.scrollWidth") == 390
+            return page.keyboard.press(key)
+        page.keyboard.press("Tab")
+    raise AssertionError(f"the keyboard does not reach {name}")
+
+
+def test_every_view_works_by_keyboard_on_a_dark_phone(tmp_path, browser):
+    site = write_two_floors(tmp_path)
+    fill_history(site, tmp_path / "hub", time.time(), days=23)
+    with HubProgram(site) as hub, LiveNodes(hub.ready().site) as nodes:
+        page, faults = browser.new_page(viewport={"width": 390, "height": 780}, color_scheme="dark"), []
+        page.on("pageerror", faults.append)
+        page.goto(hub.address)
+        nodes.standing["Ada"] = (5, 5, False, True)
+        expect(page.locator("#fullness-text")).to_contain_text("% of 40")
+        expect(page.locator(".history .simulated")).to_be_visible()
+        expect(page.locator("#devices")).to_contain_text("=loft")
+        expect(page.locator(".zone-label .label")).to_have_text(["west", "东区"])
+        assert page.locator(".device").count() == 0
+        press(page, "upper")
+        expect(page.locator(".zone-label .label")).to_have_text(["=loft"])
+        expect(page.locator(".device")).to_have_count(1)
+        press(page, "Heat map")
+        expect(page.locator("#heat-note")).to_contain_text("nobody's path shows")
+        assert page.locator(".shading path").count() > 3
+        expect(page.locator(".device")).to_be_hidden()
+
+        press(page, "Head count")
+        page.keyboard.type("3\n")
+        expect(page.locator("#password")).to_be_focused()
+        page.keyboard.type(f"{SECRETS.page_password}\n")
+        expect(page.locator("#heads-result")).to_contain_text(
+            "fitted to 1 head count. The last: 3 in the whole"
+        )
+        page.keyboard.press("Escape")
+        expect(page.locator("#uncalibrated")).to_be_hidden()
+        assert hub.request("/api/v1/heads.csv")[1].splitlines()[1].endswith(",,3.0")
+
+        press(page, "Earlier")
+        expect(page.locator("#span-name")).to_have_text("Yesterday")
+        expect(page.locator("#figures")).to_contain_text("Against usual")
+        expect(page.locator("#passers-total")).to_have_text(re.compile(r"^[1-9]"))
+        press(page, page.locator("#chart").get_attribute("aria-label"), "Home")
+        expect(page.locator("#chart-readout")).to_have_text(re.compile(r"^00:00: .*usually"))
+        press(page, "west")
+        expect(page.locator("#key-capacity")).to_have_text("Capacity 8")
+        for view in ("Week", "Month"):
+            with page.expect_response(re.compile(f"view={view.lower()}")) as answer:
+                press(page, view)
+            peak = answer.value.json()["chosen"]["peak"]
+            expect(page.locator("#figures b").first).to_have_text(str(int(peak + 0.5)))
+            expect(page.locator("#figures")).to_contain_text("Busiest day")
+        expect(page.locator("#busy-text")).to_contain_text("Busiest: ")
+        assert page.locator(".scroller").evaluate("each => each.scrollWidth == each.clientWidth")
+        press(page, "Export")
+        with page.expect_download() as download:
+            press(page, "Download")
+        assert download.value.path().read_text("utf-8").splitlines()[1].endswith(",simulated")
+        assert faults == []
+
+
+def test_a_plans_scripts_never_run(tmp_path, browser):
+    script = "document.documentElement.setAttribute('ran', 1); top.ran = 1"
+    (tmp_path / "plan.svg").write_text(
+        PLAN.replace("><path", f' onload="{script}"><script>{script}</script><path')
+    )
+    with HubProgram(write_site(tmp_path, background="plan.svg")) as hub:
+        page = browser.new_page()
+        for route, shown in (("/", "image.picture"), ("/background", "path")):
+            page.goto(hub.ready().address + route, wait_until="load")
+            expect(page.locator(shown)).to_have_count(1)
+            assert page.evaluate("window.ran ?? document.documentElement.getAttribute('ran')") is None
