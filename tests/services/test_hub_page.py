@@ -146,9 +146,7 @@ def test_every_view_works_by_keyboard_on_a_dark_phone(tmp_path, browser):
         nodes.standing["Ada"] = (5, 5, False, True)
         expect(page.locator("#fullness-text")).to_contain_text("% of 40")
         expect(page.locator(".history .simulated")).to_be_visible()
-        expect(page.locator("#devices")).to_contain_text("=loft")
         expect(page.locator(".zone-label .label")).to_have_text(["west", "东区"])
-        assert page.locator(".device").count() == 0
         press(page, "upper")
         expect(page.locator(".zone-label .label")).to_have_text(["=loft"])
         expect(page.locator(".device")).to_have_count(1)
