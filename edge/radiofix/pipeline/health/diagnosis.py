@@ -129,7 +129,8 @@ class Diagnosis:
         chances = np.exp(own - _log_sum(own))
         gain_db = float(chances @ _GAINS_DB)
         misplaced = float(_log_sum(elsewhere) - _log_sum(own))
-        if _correlation(levels[since:], mean_dbm[since:, node], weights[since:]) > _FOLLOWS_ITS_PLACE:
+        follows = _correlation(levels[since:], mean_dbm[since:, node], weights[since:]) > _FOLLOWS_ITS_PLACE
+        if follows or not self._predictor.knows_floors:
             misplaced = min(misplaced, math.log(_ELSEWHERE))
         return Verdict(
             gain_db,

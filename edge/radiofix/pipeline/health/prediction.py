@@ -36,6 +36,8 @@ class Predictor:
         self._log_prior = np.log(prior).astype(np.float32)
         self._device_db2 = device_spread_db**2
         self._calibrated = calibrated
+        # Without a model, a stairwell can make the other nodes put a device on the wrong floor.
+        self.knows_floors = calibrated or not cells.storey.any()
         self._base_dbm = math.nan
         self._slope, self._sigma_db = 1.0, 4.5
 

@@ -17,7 +17,7 @@ _ENOUGH = 9.0
 _MARGIN, _ENOUGH_IF_NEVER_HEARD = 3.0, 4.0
 _SHORTEST_S = 10.0
 # Before a node has been heard: its chance to hear what a neighbour in range hears, and that guess's weight.
-_NEIGHBOURLY, _GUESS_WEIGHT = 0.5, 1.0
+_NEIGHBOURLY, _GUESS_WEIGHT = 0.5, 3.0
 # A node that is up never quite always hears, and its misses come in runs.
 _BEST_CHANCE, _NEWS_PER_MISS = 0.8, 0.4
 
