@@ -9,24 +9,33 @@ import math
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from functools import partial
+from itertools import groupby, product
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
+import tomli_w
 
-from bench.measure import ROOT, Figure, data, run
+from bench.measure import ROOT, Figure, cpu_seconds, data, run
+from radiofix.core.capture.windows import Window
 from radiofix.core.mle import SILENT, Search
 from radiofix.core.radio.link_model import LinkModel
 from radiofix.core.radio.path_loss import PathLoss
 from radiofix.core.site.geometry import Floor, Node
 from radiofix.formats.fixes import Position, read_positions, stamp
-from radiofix.formats.model import load_model
-from radiofix.formats.site import load_site
+from radiofix.formats.model import Model, load_model
+from radiofix.formats.output import to_json
+from radiofix.formats.settings import read_toml
+from radiofix.formats.site import Site, load_site
 from radiofix.formats.table import Problems
 from radiofix.pipeline.inputs import Inputs
 from radiofix.pipeline.radios import link_model
 from radiofix.pipeline.replay import windows_of
+from radiofix.pipeline.trackers import make_tracker
 from radiofix.pipeline.tracking import SiteTracker
+from radiofix_host.editor.predictions import shading
+from radiofix_host.planning.advice import Zoning, right_zone
 from radiofix_host.planning.bound import bounds, quantile, scattered, share_within
 from radiofix_host.planning.optimize import Optimizer
 from radiofix_host.planning.trials import estimator_rmse
@@ -38,7 +47,7 @@ CORNER = "examples/rfid-corner.toml"
 
 
 def figures() -> Iterator[Figure]:
-    for part in (_office, _speed, _coverage, _efficiency, _side_lobes, _optimizer):
+    for part in (_office, _walls, _speed, _coverage, _efficiency, _side_lobes, _optimizer):
         yield from part()
 
 
@@ -67,6 +76,43 @@ def _speed() -> Iterator[Figure]:
             f"{cost.cpu_s / peer:.1f} × starting Python with numpy",
             command + flags,
         )
+
+
+def _walls() -> Iterator[Figure]:
+    walled = data("scenarios/large.toml")
+    document = read_toml(walled)
+    count = len(document.pop("walls"))
+    with tempfile.TemporaryDirectory() as scratch:
+        bare = Path(scratch) / "bare.toml"
+        bare.write_text(tomli_w.dumps(document))
+        for command in ("plan", "simulate building"):
+            with_s, without_s = (
+                run("radiofix", *command.split(), site, "-o", Path(scratch) / f"{command} {site.stem}").cpu_s
+                for site in (walled, bare)
+            )
+            yield Figure(
+                f"{len(document['nodes'])} nodes and {count} walls",
+                f"{with_s:.1f} s",
+                "at most 2.5 × the time without walls",
+                with_s <= 2.5 * without_s,
+                f"{with_s / without_s:.1f} × the same site without walls",
+                f"radiofix {command} large.toml -o OUTPUT",
+            )
+    peer_s = min(run("python", "-c", "import numpy").cpu_s for _ in range(3))
+    for path in (walled, ROOT / CORNER):
+        shading_s = cpu_seconds(partial(_shade, path))
+        yield Figure(
+            f"the editor's server shades {path.name} anew, as a node is dragged",
+            f"{shading_s:.2f} s",
+            "under 1 s",
+            shading_s < 1,
+            f"{shading_s / peer_s:.1f} × starting Python with numpy",
+        )
+
+
+def _shade(path: Path) -> None:
+    site = load_site(path)
+    to_json(shading(site, Model(), site.kinds[0], ""))
 
 
 def _coverage() -> Iterator[Figure]:
@@ -150,6 +196,8 @@ def _office() -> Iterator[Figure]:
         yield Figure(f"office-ble, {name}: median bound along the walks", f"{median_m:.2f} m")
     median_m = quantile(estimator_rmse(surveyed, x[::8], y[::8], 20), 0.5)
     yield Figure("office-ble, calibrated: the search's median RMSE there, in simulation", f"{median_m:.2f} m")
+    predicted = right_zone(Zoning(site, "wifi", model, unknown_power=False).answers())
+    yield Figure("office-ble, calibrated: right zone, as `plan` predicts it", f"{predicted:.0%}")
     window_s = site.tracking.window_s
     for name in ("walks", "bursts"):
         windows = list(
@@ -169,9 +217,27 @@ def _office() -> Iterator[Figure]:
                 Position((tick + 1) * window_s, device, *place) for (tick, device, _), *place in places
             ]
         nodes = np.mean([len(each) for *_, each in heard])
+        share = _right_zone_alone(site, model, windows, list(read_positions(folder / f"{name}.truth.csv")))
+        yield Figure(f"office-ble {name}: right zone, measured for each window alone", f"{share:.0%}")
         for method, found in fixes.items():
             score = score_fixes(site.floor, found, read_positions(folder / f"{name}.truth.csv"))
             yield Figure(
                 f"office-ble {name} ({nodes:.1f} nodes a window): measured error of {method}",
                 f"mean {score.mean_m:.2f} m, nine in ten within {score.p90_m:.2f} m",
             )
+
+
+def _right_zone_alone(site: Site, model: Model, windows: list[Window], truth: list[Position]) -> float:
+    """Each device takes a new name in each window, as a phone does for each burst."""
+    tracker, window_s, right = make_tracker("bayes", site, "wifi", model), site.tracking.window_s, []
+    paths = {
+        device: np.array([(row.time, row.x, row.y) for row in rows]).T
+        for device, rows in groupby(sorted(truth, key=attrgetter("device", "time")), attrgetter("device"))
+    }
+    for window in windows:
+        renamed = {f"{window.tick} {id}": heard for id, heard in window.devices.items() if id in paths}
+        for fix in tracker.update(Window(window.tick, renamed)):
+            times, *path = paths[fix.device.partition(" ")[2]]
+            x, y = (float(np.interp((window.tick + 0.5) * window_s, times, each)) for each in path)
+            right.append(fix.zone == site.floor.zone_at(x, y))
+    return float(np.mean(right))
