@@ -7,12 +7,14 @@ from itertools import groupby
 import pytest
 from prometheus_client import generate_latest
 
+from radiofix.core.counting.counter import Count
 from radiofix.errors import InputError
 from radiofix.formats.model import load_model
 from radiofix.services.hub.capacity import CapacityAlerts
 from radiofix.services.hub.metrics import registry_of
 from radiofix.services.hub.outputs import Outputs
-from tests.hub_rig import Simulation, heard_at, write_site, write_two_floors
+from radiofix.services.hub.pipeline import save_counts
+from tests.hub_rig import START, Simulation, heard_at, write_site, write_two_floors
 
 
 def published(run):
@@ -96,3 +98,11 @@ def test_head_counts_that_cannot_be_read_are_named_and_left_alone(tmp_path, text
         run.hub.models.clicker.add("", 1)
     assert "head counts are not used" in caplog.text
     assert (tmp_path / "hub-heads.json").read_text() == text
+
+
+def test_passers_by_are_stored_for_the_time_that_has_passed(tmp_path):
+    run = Simulation(write_site(tmp_path, window_s=1, every_s=300), "raw")
+    history = run.hub.history
+    rows = [Count(time, "west", 0, 0, 0, passers_by=120) for time in (START - 300, START)]
+    save_counts(rows, history.setup, run.hub.store, 0, START + 30)
+    assert run.rows("SELECT people FROM passers") == [(10,), (1,)]

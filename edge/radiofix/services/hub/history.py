@@ -107,7 +107,9 @@ class History:
         """Stores the unfinished period's rows as they stand."""
         with self._store.transaction():
             if self.live.counter:
-                save_counts(self.live.counter.flush(), self.setup, self._store, self._live_from)
+                save_counts(
+                    self.live.counter.flush(), self.setup, self._store, self._live_from, self.live.tick
+                )
             self._note_settled()
 
     def before_a_gap(self) -> None:

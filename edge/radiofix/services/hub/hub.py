@@ -67,6 +67,8 @@ class Hub:
         self._summing = False
         self._begin(self._open() or open_store(site, state, stand_in=True))
         self.view = self._look()
+        for text in self.view["warnings"]:
+            log.warning("warning: %s", text)
 
     @property
     def busy(self) -> bool:
@@ -221,6 +223,7 @@ class Hub:
         self._fault_log.note(reports, self.clock.monotonic())
         nodes = view.nodes(self.site, self.intake.senders, reports, now)
         listening = [node["id"] for node in nodes if storing and node["online"] and not node["problem"]]
+        listening = [node for node in listening if node not in live.tracker.down]
         strange_rooms = self.espresense.strange_rooms if self.espresense else []
         return {
             "time": round(now, 3),

@@ -91,7 +91,7 @@ def _counted_places(site: Site) -> dict[tuple[str, ...], int]:
     """The levels of each one's topic, and its capacity."""
     if "wifi" not in site.kinds:
         return {}
-    floors = {("floors", floor.id): 0 for floor in site.floors if floor.id}
+    floors: dict[tuple[str, ...], int] = {("floors", floor.id): 0 for floor in site.floors if floor.id}
     return {_TOTAL: site.capacity, **floors, **{("zones", zone.id): zone.capacity for zone in site.zones}}
 
 

@@ -96,7 +96,7 @@ class Pipeline:
         site = setup.site
         if sum(map(len, self.tracker.trackers.values())) > 2 * _LIGHT_TRACKS:
             light = replace(site, tracking=replace(site.tracking, max_devices=_LIGHT_TRACKS))
-            self.tracker = replace(setup, site=light).new_tracker()
+            self.tracker.trackers = replace(setup, site=light).new_tracker().trackers
 
     def skip_to(self, tick: int) -> None:
         """Leaves out the ticks before `tick`, as if every node had been down."""
@@ -138,17 +138,20 @@ def save(step: Step, setup: Setup, store: Store, from_tick: int) -> None:
     window_s = setup.site.tracking.window_s
     if step.window.tick >= from_tick:
         store.put_fixes(stamp(fix, window_s) for fixes in step.fixes.values() for fix in fixes)
-    save_counts(step.rows, setup, store, from_tick)
+    save_counts(step.rows, setup, store, from_tick, step.window.tick + 1)
     put_activity(
         store, [hour for hour in step.activity if (hour.time + HOUR_S) * 1000 >= setup.start_ms(from_tick)]
     )
 
 
-def save_counts(rows: Iterable[Count], setup: Setup, store: Store, from_tick: int) -> None:
+def save_counts(rows: Iterable[Count], setup: Setup, store: Store, from_tick: int, tick: int) -> None:
+    """A period that is unfinished at `tick` has only the passers-by of its time so far."""
+    now_s = setup.start_ms(tick) / 1000
     from_s, every_s = setup.start_ms(from_tick) / 1000, setup.site.hub.every_s
     rows = [row for row in rows if row.time + every_s >= from_s]
     store.put_counts(rows)
-    store.put_passers({row.time: row.passers_by * every_s / HOUR_S for row in rows}.items())
+    passers = {row.time: row.passers_by * min(max(now_s - row.time, 0), every_s) / HOUR_S for row in rows}
+    store.put_passers(passers.items())
 
 
 def merge(tick: int, stored: list[tuple[int, str, str]]) -> Window:
