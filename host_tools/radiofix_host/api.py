@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from radiofix.core.capture.windows import Window
 from radiofix.core.counting.counter import Count
 from radiofix.core.radio.link_model import LinkModel, Tunable
 from radiofix.core.site.geometry import Floor, Node
@@ -24,7 +25,7 @@ from radiofix.pipeline.counting import count_windows
 from radiofix.pipeline.inputs import Inputs
 from radiofix.pipeline.radios import check_model
 from radiofix.pipeline.replay import windows_of
-from radiofix.pipeline.tracking import SiteTracker
+from radiofix.pipeline.smoothing import fixes_of
 from radiofix_host.planning.plan import make_plan
 from radiofix_host.scoring import Score, score_fixes
 
@@ -69,10 +70,10 @@ def read_survey(path: StrPath) -> Iterator[tuple[Reading, float, float]]:
     problems.warn()
 
 
-def read_positions(path: StrPath) -> Iterator[Position]:
-    """The rows of a fixes file or of a position truth file."""
+def read_positions(path: StrPath, *, time_zone: str = "") -> Iterator[Position]:
+    """The rows of a fixes file or of a position truth file, whose local times are in the IANA `time_zone`."""
     problems = Problems()
-    yield from fix_files.read_positions(path, problems)
+    yield from fix_files.read_positions(path, problems, time_zone)
     problems.warn()
 
 
@@ -85,16 +86,18 @@ def calibrate(site: Site, survey: Iterable[tuple[Reading, float, float]]) -> Cal
 
 
 def track(
-    site: Site, readings: Iterable[Reading], model: Model | None = None, *, tracker: str = "bayes"
+    site: Site,
+    readings: Iterable[Reading],
+    model: Model | None = None,
+    *,
+    tracker: str = "bayes",
+    smooth: bool = False,
 ) -> Iterator[Position]:
     """A fix for each window in which a device is heard, as `radiofix track` writes it."""
     _check_choice("tracker", tracker, TRACKERS)
     problems, window_s = Problems(), site.tracking.window_s
-    site_tracker = SiteTracker(site, model, tracker)
-    for window in windows_of(readings, window_s, problems):
-        for fix in site_tracker.update(window):
-            yield fix_files.stamp(fix, window_s)
-    problems.note("levels skipped whose node, tx or sector the site lacks", "", site_tracker.unknown_links)
+    for fix in fixes_of(site, model, _windows(site, readings, problems), problems, tracker, smooth):
+        yield fix_files.stamp(fix, window_s)
     problems.warn()
 
 
@@ -105,13 +108,13 @@ def count(
     if every_s not in range(1, 86401):
         raise InputError(f"every_s is {every_s!r}, and must be a whole number from 1 to 86400")
     problems = Problems()
-    yield from count_windows(site, model, windows_of(readings, site.tracking.window_s, problems), every_s)
+    yield from count_windows(site, model, _windows(site, readings, problems), every_s)
     problems.warn()
 
 
 def score(site: Site, fixes: Iterable[Position], truth: Iterable[Position]) -> Score:
     """Compares each true position with its device's latest fix at or before it."""
-    return score_fixes(site.floor, fixes, truth)
+    return score_fixes(site.floors, fixes, truth)
 
 
 def plan(
@@ -133,6 +136,10 @@ def with_radio(site: Site, radio: Callable[..., LinkModel], *, kind: str = "wifi
 
     own = type("OwnRadio", (type(settings),), {"link_model": link_model})
     return replace(site, **{kind: own(**vars(settings))})
+
+
+def _windows(site: Site, readings: Iterable[Reading], problems: Problems) -> Iterator[Window]:
+    return windows_of(reading_files.usable_readings(readings, problems), site.tracking.window_s, problems)
 
 
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:

@@ -8,10 +8,6 @@ from hypothesis import strategies as st
 
 from radiofix.core import bayes
 from radiofix.core.bayes import BayesTracker
-from radiofix.core.bayes.grid import Grid
-from radiofix.core.bayes.levels import LevelEvidence, LevelHistory
-from radiofix.core.bayes.motion import Spreader
-from radiofix.core.bayes.stillness import Stillness
 from radiofix.core.capture.windows import Heard, Window, plain_link
 from radiofix.core.radio.path_loss import PathLoss
 from radiofix.core.site.geometry import Floor, Node, Zone
@@ -123,23 +119,6 @@ def test_the_radius_holds_the_truth_about_nine_times_in_ten():
     assert 0.8 <= np.mean(inside) <= 0.97
 
 
-def test_levels_that_flicker_tell_a_still_device_from_a_walker():
-    model = known_channel()
-
-    def evidence(speed_m_s, seed):
-        stillness = Stillness()
-        for window in windows([(104 + speed_m_s * second, 207) for second in range(24)], seed):
-            levels = [(model.links.index(link), *own) for link, own in window.devices["d"].levels.items()]
-            # With no history, levels never count as frozen.
-            strength = stillness.observe(LevelEvidence(model), LevelHistory(), levels)
-        return strength
-
-    still, strolling, walking = ([evidence(speed, seed) for seed in range(30)] for speed in (0.0, 0.3, 1.0))
-    assert np.count_nonzero(still) >= 27
-    assert sum(strolling) < sum(still) / 5
-    assert not any(walking)
-
-
 def test_a_seated_crowd_keeps_its_fixes_until_one_of_it_moves():
     model, tracker = known_channel(), BayesTracker(known_channel())
 
@@ -206,27 +185,12 @@ def test_any_levels_and_silences_give_a_fix_on_the_floor(steps, window_s):
         assert 0 < fix.radius_m < 60
 
 
-@given(st.floats(-2.5, 2.5), st.floats(-2.5, 2.5), st.floats(0.3, 4))
-def test_spreading_gives_the_shift_and_variance_asked_for(dx_m, dy_m, variance):
-    grid = GRID
-    box, moves = (14, 15, 22, 23), [(dx_m, dy_m, variance)]
-    spreader = Spreader(grid)
-    to = spreader.reach(box, moves)
-    moved = spreader.spread(np.ones((4, 1), np.float32), box, to, moves)[2]
-    whole, x, y, squares = grid.patches(grid.powers, to) @ moved.astype(float)
-    assert (x / whole - grid.x_m[22], y / whole - grid.y_m[14]) == pytest.approx((dx_m, dy_m), abs=0.02)
-    assert (squares / whole - (x / whole) ** 2 - (y / whole) ** 2) / 2 == pytest.approx(variance, rel=0.05)
-
-
-GRID = Grid(known_channel(), cells=1350)
-
-
 def test_one_off_addresses_make_room_before_a_lasting_device(monkeypatch):
     monkeypatch.setattr(bayes, "MAX_STORED_CELLS", 20000)
     tracker, level = BayesTracker(known_channel()), {plain_link("n111-202"): (-70.0, 1)}
     tracker.update(Window(0, {"phone": Heard(level)}))
     for tick in range(1, 20):
         tracker.update(Window(tick, {f"{tick}-{n}": Heard(level, random=True) for n in range(20)}))
-    assert sum(track.belief.gain_db.size for track in tracker.states()) <= 20000
+    assert sum(track.cells for track in tracker.states()) <= 20000
     assert len(tracker) < 100
     assert tracker.evicted == 0

@@ -35,4 +35,11 @@ else:
         # differ in their default axis, so give one for anything but a vector.
         largest, total = np.maximum.reduce, np.add.reduce
 
-__all__ = ["FLOAT", "SMALL_FLOAT", "Array", "largest", "np", "total"]
+__all__ = ["FLOAT", "SMALL_FLOAT", "Array", "largest", "np", "rows_of", "total"]
+
+
+def rows_of(table: "Array", rows: "list[int]", start: int, stop: int) -> "Array":
+    """A copy of these rows of a table, from column `start` up to `stop`."""
+    if FLOAT is SMALL_FLOAT:  # ulab
+        return np.concatenate(tuple([table[row : row + 1, start:stop] for row in rows]))
+    return table[rows, start:stop]

@@ -4,6 +4,7 @@ from collections import OrderedDict
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
 
     from radiofix.core.capture.windows import Heard, Window
@@ -65,6 +66,9 @@ class Tracker:
             (self._fleeting if fleeting else self._lasting)[device] = (tick, known[1], known[2])
             fixes.append(Fix(tick, device, *place))
         return fixes
+
+    def set_down(self, node_ids: "Iterable[str]") -> None:
+        """Names all the nodes that are not listening, so that their silence says nothing."""
 
     def states(self) -> "list[Any]":
         return [entry[2] for table in (self._lasting, self._fleeting) for entry in table.values()]

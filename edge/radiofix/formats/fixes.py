@@ -10,9 +10,14 @@ from radiofix.formats.readings import PLACE
 from radiofix.formats.table import Column, Problems, read_table
 from radiofix.formats.text import StrPath
 
-FLOOR = Column("floor", cells.text, "")
-_POSITION = (Column("time", cells.unix_time), Column("device", cells.device_name), *PLACE)
-_FIX = (*_POSITION, Column("radius_m", cells.number, 0.0), Column("zone", cells.text, ""), FLOOR)
+FLOOR = Column("floor", cells.floor_id, "")
+_AFTER_TIME = (
+    Column("device", cells.device_name),
+    *PLACE,
+    Column("radius_m", cells.number, 0.0),
+    Column("zone", cells.text, ""),
+    FLOOR,
+)
 
 
 class _PositionFields(NamedTuple):
@@ -54,9 +59,11 @@ def stamp(fix: Fix, window_s: float) -> Position:
     return Position(time, fix.device, tidy(fix.x), tidy(fix.y), tidy(fix.radius_m), fix.zone, fix.floor)
 
 
-def read_positions(path: StrPath, problems: Problems | None = None) -> Iterator[Position]:
+def read_positions(
+    path: StrPath, problems: Problems | None = None, time_zone: str = ""
+) -> Iterator[Position]:
     """Reads fixes or truth."""
-    for _, values in read_table(path, _FIX, problems):
+    for _, values in read_table(path, (Column("time", cells.time_parser(time_zone)), *_AFTER_TIME), problems):
         yield Position(*values)
 
 

@@ -3,7 +3,7 @@
 from radiofix.core.tracker import Tracker
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
-from radiofix.pipeline.radios import link_model
+from radiofix.pipeline.radios import link_models
 
 
 def make_tracker(name: str, site: Site, kind: str, model: Model) -> Tracker:
@@ -15,5 +15,5 @@ def make_tracker(name: str, site: Site, kind: str, model: Model) -> Tracker:
 
     settings = site.tracking
     return BayesTracker(
-        link_model(site, kind, model), settings.window_s, settings.forget_s, settings.max_devices
+        link_models(site, kind, model), settings.window_s, settings.forget_s, settings.max_devices
     )

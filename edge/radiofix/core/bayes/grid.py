@@ -1,4 +1,8 @@
-"""The floor as cells, with everything that the link model says of each, computed once."""
+"""The site as cells, with everything that the link models say of each, computed once.
+
+Cells are numbered row by row, with the rows stacked along the site's longer side. A row runs across every
+floor in turn. Any band of rows is therefore one slice of a table, on all floors at once.
+"""
 
 import math
 
@@ -6,89 +10,89 @@ from radiofix.core.arrays import SMALL_FLOAT, np
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import TypeAlias
+    from collections.abc import Sequence
 
     from radiofix.core.arrays import Array
     from radiofix.core.radio.link_model import LinkModel
 
-    # Part of the grid: first row, row past the last, first column, column past the last.
-    Box: TypeAlias = tuple[int, int, int, int]
-
 # The error is about a quarter of the nodes' spacing, so a twelfth of it is fine enough.
 CELLS_PER_LINK = 144
-MIN_CELLS = 900
+MIN_CELLS_PER_FLOOR = 900
 MAX_CELLS = 16000
-MAX_CELLS_A_SIDE = 400
+MAX_ROWS = 400
 MAX_TABLE_ENTRIES = 4000000
-# A link that is well within range still misses some windows.
-_BEST_HEARING = 0.9
 
 
 class Grid:
-    """Arrays are indexed by row (y) and column (x)."""
+    """Each table has a column for each cell. Places are in metres from `origin`, to suit 32-bit floats."""
 
-    def __init__(self, model: "LinkModel", cells: "int | None" = None) -> None:
-        floor = self.floor = model.floor
-        links = len(model.links)
-        if cells is None:
-            cells = min(
-                max(CELLS_PER_LINK * links, MIN_CELLS), MAX_CELLS, max(MAX_TABLE_ENTRIES // links, 100)
-            )
-        cell_m = max(
-            math.sqrt(floor.width * floor.depth / cells), max(floor.width, floor.depth) / MAX_CELLS_A_SIDE
-        )
-        self.columns = max(round(floor.width / cell_m), 2)
-        self.rows = max(round(floor.depth / cell_m), 2)
-        self.cell_x_m = floor.width / self.columns
-        self.cell_y_m = floor.depth / self.rows
-        self.cell_m2 = self.cell_x_m * self.cell_y_m
-        self.whole = (0, self.rows, 0, self.columns)
-        # Cell centres, in metres from the floor's corner.
-        self.x_m = np.array(
-            [(column + 0.5) * self.cell_x_m for column in range(self.columns)], dtype=SMALL_FLOAT
-        )
-        self.y_m = np.array([(row + 0.5) * self.cell_y_m for row in range(self.rows)], dtype=SMALL_FLOAT)
+    def __init__(self, models: "Sequence[LinkModel]", cells: "int | None" = None) -> None:
+        self.floors = [model.floor for model in models]
+        self.links = models[0].links
+        self.index_of = {link: index for index, link in enumerate(self.links)}
+        x, y = self._lay_out(cells or _enough_cells(len(self.links), len(models)))
+        size = self.rows * self.row_cells
+        # The level that each link expects, and the level by which it is heard or not, which may be lower.
+        self.level_dbm = np.zeros((len(self.links), size), dtype=SMALL_FLOAT)
+        self.strength_dbm = np.zeros((len(self.links), size), dtype=SMALL_FLOAT)
+        # A posterior times these gives its mass, mean x, mean y, mean square, and mass on each floor.
+        self.moments = np.zeros((4 + len(models), size), dtype=SMALL_FLOAT)
+        walkable, zones = [], []
+        tables = [model.tabulate(x + self.origin[0], y + self.origin[1]) for model in models]
+        for storey, (floor, table) in enumerate(zip(self.floors, tables)):
+            at_x, at_y = x + self.origin[0], y + self.origin[1]
+            walkable.append(table[2] * self._inside(floor.bounds, at_x, at_y))
+            number = x * 0.0
+            for index, zone in enumerate(floor.zones):
+                number = number + (number < 0.5) * zone.contains(at_x, at_y) * (index + 1.0)
+            zones.append(number)
+            self.moments[4 + storey, :] = self._woven([x * 0.0 + (each is floor) for each in self.floors])
+        for index in range(len(self.links)):
+            self.level_dbm[index, :] = self._woven([table[0][index] for table in tables])
+            self.strength_dbm[index, :] = self._woven([table[1][index] for table in tables])
+        self.sensitivity_dbm = models[0].sensitivity_dbm
+        self.strength_dbm += self.sensitivity_dbm
+        for index, values in enumerate((x * 0.0 + 1.0, x, y, x * x + y * y)):
+            self.moments[index, :] = self._woven([values] * len(models))
+        # How likely a device is to be in each cell, up to 1; and its zone, from 1 for the floor's first.
+        self.walkable, self.zone_number = self._woven(walkable), self._woven(zones)
 
-        x = np.array([floor.bounds[0] + float(value) for value in self.x_m] * self.rows)
-        y = np.array([floor.bounds[1] + float(value) for value in self.y_m for _ in range(self.columns)])
-        levels, margins, walkable = model.tabulate(x, y)
-        self.index_of = {link: index for index, link in enumerate(model.links)}
-        self.level_dbm = [self._shaped(level) for level in levels]
-        self.walkable = self._shaped(walkable)
-        self.all_walkable = float(np.min(walkable)) > 0.8
-        # Paths across an open floor crowd its middle.
-        self.trodden = self.walkable
-        if self.all_walkable:
-            across, down = (
-                np.sin(self.x_m * (math.pi / floor.width)),
-                np.sin(self.y_m * (math.pi / floor.depth)),
-            )
-            self.trodden = down.reshape((self.rows, 1)) * across
-        # The logarithm of the chance that a link stays silent in a window in which the device is heard.
-        self.silence = []
-        for margin in margins:
-            odds_against = np.exp(np.minimum(margin * (-1 / model.hearing_edge_db), 30.0))
-            self.silence.append(
-                self._shaped(np.log((odds_against + (1 - _BEST_HEARING)) / (odds_against + 1.0)))
-            )
-        # Sums of a belief times these give its moments.
-        x_m, y_m = self._shaped(x - floor.bounds[0]), self._shaped(y - floor.bounds[1])
-        self.powers = [x_m * 0.0 + 1.0, x_m, y_m, x_m * x_m + y_m * y_m]
-        # 0 outside every zone, and 1 for the first.
-        zone_number = x * 0.0
-        for index, zone in enumerate(floor.zones):
-            zone_number = zone_number + (zone_number < 0.5) * zone.contains(x, y) * (index + 1.0)
-        self.zone_number = self._shaped(zone_number)
+    def cell_at(self, x_m: float, y_m: float, storey: int) -> int:
+        along, across = (x_m, y_m) if self._along_x else (y_m, x_m)
+        row = min(max(int(along / self.along_m + self.rows / 2), 0), self.rows - 1)
+        column = min(max(int(across / self.across_m + self.columns / 2), 0), self.columns - 1)
+        return row * self.row_cells + storey * self.columns + column
 
-    def patches(self, tables: "list[Array]", box: "Box") -> "Array":
-        """What these tables hold within a box: a row for each, and a column for each cell."""
-        top, bottom, left, right = box
-        stacked = np.concatenate(tuple([table[top:bottom, left:right] for table in tables]))
-        return stacked.reshape((len(tables), (bottom - top) * (right - left)))
+    def _lay_out(self, cells: int) -> "tuple[Array, Array]":
+        """Sets the lattice that covers every floor, and gives the centres of one floor's cells."""
+        x0, y0 = (min(floor.bounds[axis] for floor in self.floors) for axis in (0, 1))
+        x1, y1 = (max(floor.bounds[axis] for floor in self.floors) for axis in (2, 3))
+        self.origin = ((x0 + x1) / 2, (y0 + y1) / 2)
+        self._along_x = x1 - x0 > y1 - y0
+        length_m, breadth_m = max(x1 - x0, y1 - y0), min(x1 - x0, y1 - y0)
+        cell_m = max(math.sqrt(length_m * breadth_m * len(self.floors) / cells), length_m / MAX_ROWS)
+        self.rows, self.columns = max(round(length_m / cell_m), 2), max(round(breadth_m / cell_m), 2)
+        self.row_cells = self.columns * len(self.floors)
+        self.along_m, self.across_m = length_m / self.rows, breadth_m / self.columns
+        rows = [(row + 0.5) * self.along_m - length_m / 2 for row in range(self.rows)]
+        columns = [(column + 0.5) * self.across_m - breadth_m / 2 for column in range(self.columns)]
+        along, across = np.array([row for row in rows for _ in columns]), np.array(columns * self.rows)
+        return (along, across) if self._along_x else (across, along)
 
-    def cell_at(self, x_m: float, y_m: float) -> "tuple[int, int]":
-        """The row and column of a place, given from the floor's corner."""
-        return min(int(y_m / self.cell_y_m), self.rows - 1), min(int(x_m / self.cell_x_m), self.columns - 1)
+    def _inside(self, bounds: "Sequence[float]", x: "Array", y: "Array") -> "Array":
+        # A floor that is narrower than a cell still gets the nearest ones.
+        inside, cell_m = x * 0.0 + 1.0, max(self.along_m, self.across_m)
+        for axis, values in enumerate((x, y)):
+            low, high = bounds[axis], bounds[axis + 2]
+            inside = inside * (abs(values - (low + high) / 2) <= max(high - low, cell_m * 1.01) / 2)
+        return inside
 
-    def _shaped(self, values: "Array") -> "Array":
-        return np.array(values, dtype=SMALL_FLOAT).reshape((self.rows, self.columns))
+    def _woven(self, floors: "Sequence[Array]") -> "Array":
+        """One array for each floor, as one in the cells' order."""
+        parts = tuple(np.array(part, dtype=SMALL_FLOAT).reshape((self.rows, self.columns)) for part in floors)
+        return np.concatenate(parts, axis=1).flatten()
+
+
+def _enough_cells(links: int, floors: int) -> int:
+    wanted = max(CELLS_PER_LINK * links, MIN_CELLS_PER_FLOOR * floors)
+    return min(wanted, MAX_CELLS, max(MAX_TABLE_ENTRIES // links, 100 * floors))

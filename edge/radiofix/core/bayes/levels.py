@@ -1,143 +1,142 @@
-"""What the levels of one window say of each cell.
+"""The likelihood of one window's levels.
 
-A link's error is shadowing, which stays while the device does, plus fading, which is new each time. Hearing
-the same wrong level again is therefore no news. Each link's past levels predict its next, and only the
-innovation counts: in full for a device that has gone far, hardly at all for a still one.
+    level = μ(link, cell) + gain + shadowing + fading
+
+Shadowing stays while the device does, so hearing the same wrong level again is no news. Each link's past
+predicts its next level, and only the innovation counts: in full for a device that has gone far, hardly at all
+for a still one.
 """
 
 import math
 
-from radiofix.core.arrays import SMALL_FLOAT, np, total
+from radiofix.core.arrays import SMALL_FLOAT, np, rows_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import TypeAlias
 
     from radiofix.core.arrays import Array
+    from radiofix.core.bayes.grid import Grid
+    from radiofix.core.bayes.parameters import Parameters
+    from radiofix.core.bayes.posterior import Posterior
     from radiofix.core.radio.link_model import LinkModel
 
-    # Per link: the level, its past level and that one's weight w, and the variances of shadowing and fading.
-    Observed: TypeAlias = list[tuple[float, float, float, float, float]]
+    # For each link that heard: its index, its median level and its number of readings.
+    Levels: TypeAlias = list[tuple[int, float, int]]
 
-# Student's t, so that one wild level cannot veto the right cell.
-FREEDOM = 10.0
-# What `weigh` gives a link whose level is just as expected.
-PERFECT_FIT = -(FREEDOM + 1) / 2 * math.log(FREEDOM)
-# The share of the error's variance that the distribution's scale takes.
-_SCALE = 0.75
-# Part of what a survey saw as fading stays while a device is still, and part is common to one window.
-_STANDING_FADING = 0.2
-_SHARED_FADING = 0.3
-# How long shadowing holds: for a still device, as the room changes; for a walker, as it goes.
-_STILL_S = 300.0
-_WALKING_S = 4.0
-# A level counts as no further from its link's past than this many standard deviations.
-GLITCH = 3.0
+# A two-piece t of unit scale has its mode this many times its skew above its mean.
+_MODE_PER_SKEW = 1.6
 
 
-class LevelHistory:
+class LinkHistory:
     """One device's recent level on each link, with how much of it still holds."""
 
-    __slots__ = ("change", "links")
+    __slots__ = ("decay", "links")
 
     def __init__(self) -> None:
-        # −log of the likeness of now to the track's start.
-        self.change = 0.0
-        # Link -> (mean level, the share of the shadowing that it has caught, `change` at the time).
+        # −log of the correlation of the shadowing now with that at the track's start.
+        self.decay = 0.0
+        # Link -> (mean level, the share of the shadowing that the mean has caught, `decay` at the time).
         self.links: "dict[int, tuple[float, float, float]]" = {}
 
 
-class LevelEvidence:
-    def __init__(self, model: "LinkModel") -> None:
-        self._shadowing = model.shadowing_db**2 + _STANDING_FADING * model.fading_db**2
-        self._fading = (1 - _STANDING_FADING) * model.fading_db**2
-        self._lasting = model.lasting_share * model.shadowing_db**2 / self._shadowing
-        self._walking_likeness = model.walking_likeness * model.shadowing_db**2 / self._shadowing
-        self._renewed = self._shadowing * (1 - self._lasting) * (1 - self._walking_likeness)
+class LevelLikelihood:
+    def __init__(self, grid: "Grid", model: "LinkModel", parameters: "Parameters") -> None:
+        self._grid, self._parameters = grid, parameters
+        self._shadowing_db2 = model.shadowing_db**2 + parameters.standing_fading * model.fading_db**2
+        fading_db2 = (1 - parameters.standing_fading) * model.fading_db**2
+        self._window_fading_db2 = fading_db2 * parameters.shared_fading
+        self._reading_fading_db2 = fading_db2 - self._window_fading_db2
+        share = model.shadowing_db**2 / self._shadowing_db2
+        self._lasting = model.lasting_share * share
+        self._step_correlation = model.step_correlation * share
         self._skew = model.skew
+        self.sigma_db = math.sqrt(self._shadowing_db2 + fading_db2)
+        # A walker's next level varies about its link's past by the first, and the second over its readings.
+        renewed_db2 = self._shadowing_db2 * (1 - self._lasting) * (1 - self._step_correlation)
+        self.step_db2 = (renewed_db2 + self._window_fading_db2, self._reading_fading_db2)
 
-    def likeness(self, elapsed_s: float, steadiness: float) -> float:
-        """The correlation of shadowing over this time.
+    def correlation(self, elapsed_s: float, stillness: float) -> float:
+        """Of the shadowing, over this time.
 
         All gaits share one figure. With one each, a slow walker's small changes would pass for standing
         still, and its fix would stay behind.
         """
-        still = 0.99 * math.exp(-elapsed_s / _STILL_S)
-        walking = self._walking_likeness * math.exp(-elapsed_s / _WALKING_S)
-        return still - (still - walking) * (1 - self._lasting) * (1 - steadiness)
+        still = 0.99 * math.exp(-elapsed_s / self._parameters.still_shadowing_s)
+        walking = self._step_correlation * math.exp(-elapsed_s / self._parameters.walking_shadowing_s)
+        return still - (still - walking) * (1 - self._lasting) * (1 - stillness)
 
-    def walking_change_db2(self, readings: int) -> float:
-        """The variance of a walker's next level about its link's past, for a median of so many readings."""
-        return self._renewed + self._fading * (_SHARED_FADING + (1 - _SHARED_FADING) / readings)
-
-    def observe(
-        self, history: LevelHistory, levels: "list[tuple[int, float, int]]", alike: float
-    ) -> "Observed":
-        """For each link index, level and count, what its past predicts."""
-        observed = []
-        for index, level, count in levels:
-            past_level, caught, change = history.links.get(index, (0.0, 0.0, 0.0))
-            correlation = alike * math.exp(change - history.change)
-            w = correlation * caught
-            fading = self._fading * (_SHARED_FADING + (1 - _SHARED_FADING) / count)
-            shadowing = self._shadowing * (1 - correlation * w)
-            if w > 0.3:
-                # A glitch would spoil the gain and the link's past, which no heavy tail protects.
-                widest_db = GLITCH * math.sqrt(shadowing + fading)
-                if abs(level - past_level) > widest_db:
-                    level = past_level + math.copysign(widest_db, level - past_level)
-            observed.append((level, past_level, w, shadowing, fading))
-        return observed
-
-    def weigh(
-        self, expected: "Array", observed: "Observed", gain_variance: float
+    def update(
+        self, prior: "Posterior", history: LinkHistory, levels: "Levels", correlation: float
     ) -> "tuple[Array, float, Array, float]":
-        """The log-likelihood of each column of `expected` (links × cells), as an array plus a constant.
+        """Each cell's log-likelihood, which is 0 at best, and the constant that completes it.
 
-        Also how each cell would change the device's gain, and the variance that the gain would have left.
+        Also each cell's gain after these levels, and the variance that it has left. `history` takes them in.
         """
-        targets, scales, pulls = [], [], []
-        precision, constant = 1 / gain_variance, 0.0
-        for level, past_level, w, shadowing, fading in observed:
-            # level = μ + w (past − μ) + noise, so (level − w past) / (1 − w) measures μ itself.
-            sigma = math.sqrt((shadowing + fading) * _SCALE)
-            targets.append((level - w * past_level) / (1 - w))
-            scales.append((1 - w) / sigma)
-            pulls.append(scales[-1] ** 2)
-            precision += pulls[-1]
-            constant -= math.log(sigma)
-        count = len(observed)
-        numbers = np.array([targets, scales, pulls], dtype=SMALL_FLOAT)
-        residual = numbers[0].reshape((count, 1)) - expected
+        freedom, count = self._parameters.freedom, len(levels)
+        targets, scales, constant = self._innovations(history, levels, correlation)
+        weights = [scale * scale for scale in scales]
+        precision = sum(weights) + 1 / prior.gain_db2
+        numbers = np.array(
+            [targets, scales, [weight / precision for weight in weights], [-(freedom + 1) / 2] * count],
+            dtype=SMALL_FLOAT,
+        )
+        residual = rows_of(self._grid.level_dbm, [level[0] for level in levels], prior.start, prior.stop)
+        residual += prior.gain_db
+        residual -= numbers[0].reshape((count, 1))
         # The gain that suits each cell best is taken out, and paid for by its prior.
-        gain_change = np.dot(numbers[2:3, :], residual)[0] * (1 / precision)
-        residual -= gain_change
-        residual *= numbers[1].reshape((count, 1))
+        softer_db = np.dot(numbers[2], residual)
+        residual -= softer_db
+        residual *= numbers[1].reshape((count, 1)) * (1 / math.sqrt(freedom))
         if self._skew:
-            # A two-piece distribution, whose mode lies above its mean.
-            residual -= 1.6 * self._skew
-            residual += abs(residual) * self._skew
+            residual += _MODE_PER_SKEW * self._skew / math.sqrt(freedom)
+            residual -= abs(residual) * self._skew
         residual *= residual
-        residual += FREEDOM
-        misfit = total(np.log(residual), axis=0) * (-(FREEDOM + 1) / 2)
-        misfit -= gain_change * gain_change * (0.5 / gain_variance)
-        constant -= count * PERFECT_FIT + math.log(precision * gain_variance) / 2
-        return misfit, constant, gain_change, 1 / precision
+        residual += 1.0
+        log_likelihood = np.dot(numbers[3], np.log(residual))
+        log_likelihood -= softer_db * softer_db * (0.5 / prior.gain_db2)
+        constant -= math.log(precision * prior.gain_db2) / 2
+        return log_likelihood, constant, prior.gain_db - softer_db, 1 / precision
 
-    def remember(
-        self,
-        history: LevelHistory,
-        levels: "list[tuple[int, float, int]]",
-        observed: "Observed",
-        alike: float,
-    ) -> None:
-        history.change -= math.log(max(alike, 1e-6))
-        for (index, _, _), (level, past_level, w, shadowing, fading) in zip(levels, observed):
-            # A Kalman update of the link's shadowing, kept in terms of levels so that it holds for any cell.
-            gain = shadowing / (shadowing + fading)
+    def repeats(self, history: LinkHistory, levels: "Levels") -> bool:
+        """Whether every link has heard the device before, and at about this level."""
+        links, widest_db2 = history.links, self.step_db2[0] + self.step_db2[1]
+        return all(at in links and (level - links[at][0]) ** 2 < widest_db2 for at, level, _ in levels)
+
+    def misfit(self, history: LinkHistory, cell: int, gain_db: float) -> float:
+        """The reduced χ² of the links' recent levels at one cell: 1 if they stray as the model says."""
+        expected, oldest = self._grid.level_dbm[:, cell].tolist(), history.decay - 1.0
+        squares = [
+            (past - gain_db - expected[index]) ** 2 * caught
+            for index, (past, caught, then) in history.links.items()
+            if then > oldest
+        ]
+        # The position has used up two degrees of freedom.
+        prior_links = self._parameters.misfit_prior_links
+        return (sum(squares) / self._shadowing_db2 + prior_links) / (max(len(squares) - 2, 0) + prior_links)
+
+    def _innovations(
+        self, history: LinkHistory, levels: "Levels", correlation: float
+    ) -> "tuple[list[float], list[float], float]":
+        """What each level says of μ + gain, and 1 / its scale; and the log of the density's constant."""
+        links = history.links
+        design_effect = 1 + self._parameters.link_correlation * (len(levels) - 1)
+        root_share = math.sqrt(self._parameters.scale_share * design_effect)
+        decay = history.decay = history.decay - math.log(max(correlation, 1e-6))
+        targets, scales, product = [], [], 0.0
+        for index, level, readings in levels:
+            past, caught, then = links.get(index, (0.0, 0.0, 0.0))
+            kept = math.exp(then - decay)
+            w = kept * caught
+            shadowing_db2 = self._shadowing_db2 * (1 - kept * w)
+            variance = shadowing_db2 + self._window_fading_db2 + self._reading_fading_db2 / readings
+            sigma = math.sqrt(variance)
+            # A Kalman update of the shadowing, kept in terms of levels so that it holds for any cell.
+            gain = shadowing_db2 / variance
             caught = w + gain * (1 - w)
-            history.links[index] = (
-                (w * (1 - gain) * past_level + gain * level) / caught,
-                caught,
-                history.change,
-            )
+            links[index] = ((w * (1 - gain) * past + gain * level) / caught, caught, decay)
+            # level = μ + w (past − μ) + noise, so (level − w past) / (1 − w) measures μ itself.
+            targets.append((level - w * past) / (1 - w))
+            scales.append((1 - w) / (sigma * root_share))
+            product -= math.log(sigma)
+        return targets, scales, product

@@ -35,7 +35,7 @@ class LinkModel:
     # The share of shadowing that is a link's own and follows a device everywhere, and the share of the rest
     # that outlasts a few steps.
     lasting_share = 0.7
-    walking_likeness = 0.7
+    step_correlation = 0.7
     # Fades are deeper than peaks are high: (spread below − spread above) / their sum.
     skew = 0.0
     # How far below its margin's zero a link is still heard now and then.

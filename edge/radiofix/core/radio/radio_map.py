@@ -62,7 +62,7 @@ class SurveyedModel(LinkModel):
         self.shadowing_db = fit.shadowing_db
         self.fading_db = fit.fading_db
         self.skew = fit.skew
-        self.walking_likeness = fit.walking_likeness
+        self.step_correlation = fit.walking_likeness
         self.hearing_edge_db = fit.hearing_edge_db
         self.device_spread_db = formula.device_spread_db
         self.min_measurements = formula.min_measurements

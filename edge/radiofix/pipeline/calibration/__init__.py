@@ -9,7 +9,7 @@ import numpy as np
 
 from radiofix.errors import InputError
 from radiofix.formats.model import Model, RadioFit
-from radiofix.formats.readings import Reading
+from radiofix.formats.readings import Reading, possible_level
 from radiofix.formats.site import Site
 from radiofix.formats.table import Problems
 from radiofix.pipeline.calibration.checks import held_out_errors_m, misplaced_nodes
@@ -61,7 +61,9 @@ def _gather(site: Site, rows: Iterable[SurveyRow], problems: Problems) -> dict[s
         reading, x, y = row[:3]
         storey = storeys.number(row[3] if len(row) == 4 else getattr(row, "floor", ""))
         link, floor = reading.link, site.floors[storey]
-        if link not in gatherer_of:
+        if not (possible_level(reading.rssi) and math.isfinite(x + y)):
+            problems.note("readings with an impossible level or place skipped", f"from {reading.node!r}")
+        elif link not in gatherer_of:
             if reading.node not in disabled:
                 problems.note("readings from unknown nodes skipped", repr(reading.node))
         elif math.dist((x, y), floor.clamp(x, y)) > max(floor.width, floor.depth) * _OUTSIDE_SHARE:

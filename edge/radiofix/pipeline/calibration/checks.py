@@ -38,7 +38,8 @@ def held_out_errors_m(formulas: Sequence[LinkModel], fitted: FittedRadio, spots:
             )
             for spot in np.random.default_rng(0).permutation(np.flatnonzero(folds == fold))[:_SPOTS_PER_FOLD]
         }
-        for fix in BayesTracker(SurveyedModel(formulas[0], rest.fit)).update(Window(0, devices)):
+        tracker = BayesTracker([SurveyedModel(each, rest.fit) for each in formulas])
+        for fix in tracker.update(Window(0, devices)):
             errors.append(math.hypot(fix.x - spots.x[int(fix.device)], fix.y - spots.y[int(fix.device)]))
     return np.array(errors)
 
