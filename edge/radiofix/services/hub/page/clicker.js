@@ -2,7 +2,7 @@
 
 import { get, post } from "./api.js";
 import { clock } from "./calendar.js";
-import { byId, html, plural, setText, whole } from "./dom.js";
+import { byId, html, isolated, plural, setText, whole } from "./dom.js";
 
 export class Clicker {
   constructor(site) {
@@ -34,7 +34,7 @@ export class Clicker {
       if (!state) return;
       const { count, last } = state;
       byId("heads-undo").disabled = !count;
-      const latest = last && `The last: ${whole(last.people)} in ${last.place || "the whole site"}`;
+      const latest = last && `The last: ${whole(last.people)} in ${isolated(last.place || "the whole site")}`;
       setText(
         byId("heads-result"),
         count

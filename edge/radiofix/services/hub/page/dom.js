@@ -28,6 +28,9 @@ export const tenths = (people) =>
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
+// Or a name in a right-to-left script would turn round the numbers beside it.
+export const isolated = (name) => (/[\u0590-\u08ff]/.test(name) ? `\u2068${name}\u2069` : name);
+
 // A row of buttons of which one is pressed, at first the first. `choices` are [value, name]. Gives the buttons.
 export function segmented(group, choices, choose) {
   const buttons = choices.map(([, name], index) => html("button", { "aria-pressed": !index }, name));

@@ -1,6 +1,6 @@
 // The lists beside the plan: nodes and devices, alerts, and the hub's own state.
 
-import { byId, html, plural, sentence, setText, shortName, span } from "./dom.js";
+import { byId, html, isolated, plural, sentence, setText, shortName, span } from "./dom.js";
 
 const LISTED_DEVICES = 50;
 const LISTED_ALERTS = 6;
@@ -20,7 +20,8 @@ export function describeSite(site) {
   const size = [x1 - x0, y1 - y0].map((side) => Number(side.toFixed(1))).join(" × ");
   document.title = `${site.name} · radiofix`;
   setText(byId("site-name"), site.name);
-  setText(byId("site-facts"), `${site.floors.length > 1 ? `${site.floors.length} floors` : `${size} m`} · ${plural(site.zones.length, "zone")}`);
+  const extent = site.floors.length > 1 ? `${site.floors.length} floors` : `${size} m`;
+  setText(byId("site-facts"), `${extent} · ${plural(site.zones.length, "zone")}`);
 }
 
 export function showState(tone, text, problem = "") {
@@ -34,7 +35,7 @@ export function showState(tone, text, problem = "") {
 function showAlerts({ total, zones, nodes, warnings }) {
   const full = [{ id: "The site", ...total }, ...zones].filter((place) => place.over_capacity);
   const alerts = [
-    ...full.map(({ id, capacity }) => ["bad", `${id} is over its capacity of ${capacity}.`]),
+    ...full.map(({ id, capacity }) => ["bad", `${isolated(id)} is over its capacity of ${capacity}.`]),
     ...nodes.filter((node) => node.online && node.fault).map((node) => ["warn", node.advice]),
     ...warnings.map((text) => ["warn", sentence(text)]),
   ];
@@ -91,7 +92,7 @@ export function showHealth(live, site) {
     .slice(-LISTED_DEVICES)
     .sort((a, b) => a.id.localeCompare(b.id, [], { numeric: true }));
   const where = ({ zone, floor, radius_m: radius, time: heard }) =>
-    `${zone || floor || "No zone"} · ±${radius.toFixed(radius < 3 ? 1 : 0)} m · ${span(time - heard)} ago`;
+    `${isolated(zone || floor || "No zone")} · ±${radius.toFixed(radius < 3 ? 1 : 0)} m · ${span(time - heard)} ago`;
   showRows(
     byId("devices"),
     listed.map((device) => [device.id, "tag", where(device)]),

@@ -47,7 +47,7 @@ export class ZoneTable {
       setText(mean, tenths(zone.people));
       setText(peak, whole(zone.peak) + (zone.capacity ? ` of ${zone.capacity}` : ""));
       peak.className = zone.hours_over ? "over" : "";
-      setText(when, zone.peak ? (view === "day" ? clock : moment)(zone.peak_time) : "");
+      setText(when, zone.peak >= 0.5 ? (view === "day" ? clock : moment)(zone.peak_time) : "");
       setText(dwell, stay(zone.dwell));
     }
     setText(byId("outline-name"), view === "day" ? "Hourly peaks" : "Daily peaks");
@@ -112,7 +112,7 @@ export function showDwell({ chosen: { id, dwell } }) {
   setText(byId("dwell-median"), stay(dwell));
   setText(byId("dwell-note"), id || "All zones");
   setText(byId("dwell-basis"), dwell.basis);
-  byId("dwell-chart").hidden = !bins.length;
+  byId("dwell-chart").hidden = byId("dwell-median").parentElement.hidden = !bins.length;
   const title = (edge, count) => `From ${edge} min: ${whole(count)} stays`;
   const stays = new Map(bins.map((count, index) => [edges[index], count]));
   byId("dwell-bars").replaceChildren(bars(edges, stays, Math.max(1, ...bins), title));

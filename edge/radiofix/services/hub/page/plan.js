@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { addDays, isoDate, zoneName } from "./calendar.js";
-import { byId, roundUp, segmented, setText, span, whole } from "./dom.js";
+import { byId, isolated, roundUp, segmented, setText, span, whole } from "./dom.js";
 import { Floor } from "./floor.js";
 
 const HEAT_REFRESH_S = 60;
@@ -35,7 +35,7 @@ export class Plan {
       picture: picture && { url: picture, bounds: pictureBounds },
     }));
     this.floor = new Floor(this.floors[0], countsPeople);
-    const names = this.floors.map((floor) => [floor, floor.id]);
+    const names = this.floors.map((floor) => [floor, isolated(floor.id)]);
     this.floorSwitch = segmented(byId("floors"), names, (floor) => this.#showFloor(floor));
     const modes = [
       [false, "Now"],
