@@ -82,6 +82,7 @@ def test_a_damaged_people_model_is_refused(tmp_path):
     assert "'bursts'" in radiofix("count", write_site(tmp_path), readings, "--model", model, status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_real_lab_is_counted_on_days_that_calibration_has_not_seen(tmp_path):
     lab, model, counts = data("lab-probes"), tmp_path / "model.json", tmp_path / "counts.csv"
     radiofix("calibrate", lab / "site.toml", lab / "fit", "--people", lab / "fit.truth.csv", "-o", model)
@@ -93,4 +94,4 @@ def test_the_real_lab_is_counted_on_days_that_calibration_has_not_seen(tmp_path)
     ]
     assert fmean(abs(row.people - n) for row, n in pairs if n) <= 2.0
     assert fmean(row.people for row, n in pairs if not n) <= 0.15
-    assert fmean(row.low <= n <= row.high for row, n in pairs if n) >= 0.8
+    assert 0.85 <= fmean(row.low <= n <= row.high for row, n in pairs if n) <= 0.95

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _ROUNDS = 20
 _ZONE_PRIOR_PERIODS = 6
 _WEIGHT_PRIOR = 0.3
 _INTERVAL_PRIOR_PERIODS = 10
+_SAME_CROWD_S = 7200
 
 # From a model that gives the filter and the prior, and head counts, to a fitted model.
 Fit = Callable[[PeopleModel, Sequence[Click]], PeopleModel]
@@ -69,19 +71,22 @@ def cross_validate(
 
 
 def fit_interval(model: PeopleModel, figures: Array, samples: Sequence[Click]) -> PeopleModel:
-    """Sets the interval from the errors of cross-validated figures, a twentieth beyond each end."""
+    """Sets the interval from the errors of cross-validated figures, so that it holds nine in ten.
+
+    Both ends are as far: which way the errors lean changes from day to day, and a few days cannot tell it.
+    """
     people, busy = np.array([each.people for each in samples]), figures >= FEW
     errors = (people - figures)[busy] / np.array(list(map(head_count_of(model).sigma, figures[busy])))
     # With few errors to go by, the default's width shows through. Totals say nothing of the split into zones.
     trust = len(errors) / (len(errors) + _INTERVAL_PRIOR_PERIODS)
     least = 0.25 if any(len(each.evidence) == 1 for each in samples) else NINETY_PERCENT[0]
-    ends = (-np.quantile(errors, 0.05), np.quantile(errors, 0.95)) if len(errors) else (0, 0)
-    below, above = (
-        round(float(trust * max(end, least) + (1 - trust) * default), 3)
-        for end, default in zip(ends, NINETY_PERCENT, strict=True)
-    )
+    seen = max(float(np.quantile(abs(errors), 0.9)), least) if len(errors) else 0.0
+    # As with Student's t, few crowds call for more room: a crowd's periods all err alike.
+    crowds = len({(each.place, each.time // _SAME_CROWD_S) for each in compress(samples, busy)})
+    seen *= 1 + 1.5 / max(crowds, 4)
+    reach = round(trust * seen + (1 - trust) * NINETY_PERCENT[0], 3)
     unheard = np.quantile(people[~busy], 0.95) if not busy.all() else 0
-    return replace(model, interval=(below, above), unheard=round(float(unheard), 2))
+    return replace(model, interval=(reach, reach), unheard=round(float(unheard), 2))
 
 
 def _fit_named(
