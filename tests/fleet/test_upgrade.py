@@ -48,9 +48,9 @@ def test_a_site_of_version_0_1_moves_to_encryption_with_nothing_lost(tmp_path):
     (tmp_path / "air.pcap").write_bytes(pcap([(START + tick / 2, probe()) for tick in range(4000)]))
     with ExitStack() as stack:
         hub, hub_entry = set_up(stack, site, "hub", "pi-hub", old)
-        door, door_entry = set_up(
-            stack, site, "door", "pi-sniffer", old, f"--arguments=--replay={tmp_path}/air.pcap"
-        )
+        # A replay keeps its spool only in a state folder that is named.
+        replay = f"--arguments=--replay={tmp_path}/air.pcap --state={tmp_path}/door/var/lib/radiofix"
+        door, door_entry = set_up(stack, site, "door", "pi-sniffer", old, replay)
         write_fleet(site, hub=hub_entry, door=door_entry)
         door.state.rmdir()
         spool, database = audited_spool(door.state, "door"), hub.state / "hub.db"
@@ -60,6 +60,7 @@ def test_a_site_of_version_0_1_moves_to_encryption_with_nothing_lost(tmp_path):
         (connections / "netplan-wlan0-Office.nmconnection").write_text(NETPLANS_WIFI)
         for device in (hub, door):
             assert "installed" in device.call("python3", device.root / "opt/radiofix/pending/install.py")
+            lend_libraries(device.root / "opt/radiofix/wheels")  # The install dropped what it did not use.
 
         def keeps_storing():
             before = len(query(database, "SELECT seq FROM windows"))
@@ -69,15 +70,13 @@ def test_a_site_of_version_0_1_moves_to_encryption_with_nothing_lost(tmp_path):
         document = tomllib.loads(site.read_text())
         site.write_text(tomli_w.dumps(document | {"hub": table | {"broker_tls_port": tls_port}}))
         broken = other_version(tmp_path / "broken", "89.0", FAULT, "hub")
-        assert (
-            "hub: rolled back" in radiofix("fleet", "update", site, "--node=hub", env=broken, status=1).stdout
-        )
+        said = radiofix("fleet", "update", site, "--node=hub", env=broken, status=1).stdout
+        assert "hub: rolled back" in said
+        lend_libraries(hub.root / "opt/radiofix/wheels")
         keeps_storing()
 
-        assert (
-            "also serves without encryption"
-            in radiofix("fleet", "update", site, "--node=hub", env=new).stderr
-        )
+        said = radiofix("fleet", "update", site, "--node=hub", env=new).stderr
+        assert "also serves without encryption" in said
         keeps_storing()  # From a node of version 0.1.
         settings, authority = load_site(site), tmp_path / "authority.crt"
         assert ask_page(settings, SECRETS.page_password)[0] == 200
@@ -93,9 +92,8 @@ def test_a_site_of_version_0_1_moves_to_encryption_with_nothing_lost(tmp_path):
         assert radiofix("fleet", "update", site, env=new).stdout == "hub: updated\ndoor: up to date\n"
         keeps_storing()
         assert not accepts(table["broker_port"]) and ask_page(settings, SECRETS.page_password)[0] == 307
-        assert json.loads(ask_page(settings, SECRETS.page_password, authority=authority)[2])["nodes"][0][
-            "online"
-        ]
+        live = json.loads(ask_page(settings, SECRETS.page_password, authority=authority)[2])
+        assert live["nodes"][0]["online"]
 
         spooled = set(query(spool, f"SELECT {WINDOW} FROM audit"))
         wait_until(lambda: spooled <= set(query(database, f"SELECT {WINDOW} FROM windows")), "the backlog")
