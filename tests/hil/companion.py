@@ -58,7 +58,7 @@ class Loop:
             self._due_s = self._clock() + POLL_S - 0.01
             self._seeker.poll()
             if self.waits_for_policy:
-                assert self._seeker.thinking.wait(60)
+                assert self._seeker.planner.wait(60)
 
     def result(self):
         if self._seeker.mission.state != mission.DONE:

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from radiofix.core.seek.policy import Decision, Policy
-from tests.hil.autopilot import LAND, POSITION
+from radiofix_host.simulation.sitl.autopilot import LAND, POSITION
 
 
 class Push(Policy):
@@ -38,8 +38,8 @@ def search(rig, *flags, **options):
     heard = result["x"] is not None
     return result | {
         "searched_s": searched_s,
-        "from_source_m": math.dist(rig.place, rig.world.source),
-        "error_m": math.dist((result["x"], result["y"]), rig.world.source) if heard else math.inf,
+        "from_source_m": math.dist(rig.place, rig.source),
+        "error_m": math.dist((result["x"], result["y"]), rig.source) if heard else math.inf,
     }
 
 
@@ -64,7 +64,7 @@ def killed(rig):
     rig.launch("--arm")
     rig.until_searching(0.8)
     killed_s, place, seen = rig.now(), rig.place, len(rig.track)
-    rig.companion.close()
+    rig.seeker.close()
     rig.until_down()
     return {
         "down_after_s": rig.now() - killed_s,

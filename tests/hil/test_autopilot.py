@@ -4,31 +4,18 @@ import pytest
 from pymavlink import mavutil
 
 from radiofix.drivers.mavlink import Link, mavlink
-from radiofix.drivers.ports import Port
 from radiofix.drivers.px4 import Px4
-from tests.hil.autopilot import OFFBOARD, Autopilot
+from radiofix_host.simulation.sitl.autopilot import OFFBOARD, Autopilot, cable
 from tests.support import data
 
 COMPANION = 191
-
-
-class Pipe(Port):
-    def __init__(self):
-        self.waiting, self.other = [], None
-
-    def read(self):
-        chunks, self.waiting = self.waiting, []
-        return chunks
-
-    def write(self, frame):
-        self.other.waiting.append(frame)
 
 
 class Story:
     """The answers to commands, and the changes that the product's driver sees, each with its time."""
 
     def __init__(self):
-        self.vehicle = Px4(Link(Pipe()))
+        self.vehicle = Px4(Link(cable()[0]))
         self.answers, self.changes = [], {"state": [], "position": []}
 
     def hear(self, message, now_s):
@@ -53,8 +40,7 @@ def lasting(changes):
     ("name", "gps", "boot_s"), [("v1.15-vision-lost", 0, 9.0), ("v1.15-gps", 1, 34.0), ("v1.18-gps", 1, 3.0)]
 )
 def test_it_behaves_as_recorded(name, gps, boot_s):
-    near, far = Pipe(), Pipe()
-    near.other, far.other = far, near
+    near, far = cable()
     autopilot, link = Autopilot([Link(far, 1, 1)], {"SYS_HAS_GPS": gps}, 0.0, boot_s), Link(near)
     recorded, played = Story(), Story()
     tlog = mavutil.mavlink_connection(str(data(f"px4/{name}.tlog")), dialect="common")

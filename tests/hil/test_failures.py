@@ -8,8 +8,8 @@ import pytest
 from radiofix.core.seek.policy import ARRIVED, Decision
 from radiofix.drivers.mavlink import mavlink
 from radiofix.services.seek import recorder
+from radiofix_host.simulation.sitl.autopilot import LAND, OFFBOARD, POSITION
 from tests.hil import flights, sitl
-from tests.hil.autopilot import LAND, OFFBOARD, POSITION
 from tests.hil.flights import Push
 from tests.hil.rig import START
 
@@ -123,9 +123,9 @@ def test_a_lost_link_leaves_the_landing_to_px4_even_when_it_comes_back(make_rig)
 
 def test_a_companion_that_stalls_does_not_take_the_vehicle_back(make_rig):
     rig = flying(make_rig)
-    rig.companion.frozen = True
+    rig.seeker.frozen = True
     rig.run_for(1.3)
-    woken_s, rig.companion.frozen = rig.now(), False
+    woken_s, rig.seeker.frozen = rig.now(), False
     assert rig.finish()["outcome"] == "companion stalled"
     assert not rig.setpoints(woken_s) and stayed_out(rig)
 
@@ -152,14 +152,16 @@ def test_a_broken_policy_lands(make_rig, answer):
 def test_setpoints_flow_while_a_policy_hangs(make_rig):
     policy, release = Push(), threading.Event()
     rig = flying(make_rig, site=WIDE_FLOOR, policy=policy)
-    hung_s, rig.companion.waits_for_policy = rig.now(), False
+    hung_s, rig.seeker.waits_for_policy = rig.now(), False
     policy.step = lambda seen: release.wait()
     try:
+        rig.until(lambda: "seek: land: policy failed" in rig.texts, "the landing")
+        hovering = speeds(rig, hung_s + 1.5)
         lands(rig, "policy failed")
     finally:
         release.set()
     assert len(rig.setpoints(hung_s)) >= 10 * 5 and flights.longest_gap_s(rig) < 0.5
-    assert max(speeds(rig, hung_s + 1.5)) <= 0.301
+    assert max(hovering) <= 0.301
 
 
 def test_a_policy_that_asks_for_nonsense_hovers(make_rig):
@@ -219,7 +221,7 @@ def test_killed_in_flight_px4_lands_without_climbing(make_rig):
 
 def test_a_restarted_companion_keeps_off_a_flying_vehicle(make_rig):
     rig = flying(make_rig)
-    rig.companion.close()
+    rig.seeker.close()
     restarted_s = rig.now()
     rig.launch("--arm", in_process=True)
     assert rig.finish()["reasons"] == ["the vehicle is armed already"]

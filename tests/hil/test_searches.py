@@ -9,8 +9,8 @@ import pytest
 from pymavlink import mavutil
 
 from radiofix.drivers.mavlink import mavlink
+from radiofix_host.simulation.sitl.autopilot import LAND, OFFBOARD, POSITION
 from tests.hil import flights, sitl
-from tests.hil.autopilot import LAND, OFFBOARD, POSITION
 from tests.hil.rig import START
 from tests.support import radiofix
 
@@ -45,7 +45,7 @@ def test_belief_goes_round_a_corner_reports_and_lands(make_rig):
     assert "BAD_DATA" not in kinds
     assert json.loads((rig.logs / "flight-0001.json").read_text())["outcome"] == "arrived"
     found = json.loads(radiofix("locate-source", rig.logs / "flight-0001.csv", "--json").stdout)
-    assert math.dist((found["x"], found["y"]), rig.world.source) < 2
+    assert math.dist((found["x"], found["y"]), rig.source) < 2
 
 
 def test_the_installed_command_flies_a_whole_search_over_serial_ports(make_rig):
@@ -90,10 +90,10 @@ def test_advise_reports_and_never_commands(make_rig):
     rig.command(mavlink.MAV_CMD_DO_SET_MODE, 1, *LAND)
     rig.run_for(3)
     assert {message.get_type() for _, message in rig.sent} == {"HEARTBEAT", "STATUSTEXT"}
-    assert rig.companion._seeker.status()["problem"] == ""
+    assert rig.seeker._seeker.status()["problem"] == ""
     rig.link_up = False
     rig.run_for(6)
-    assert "the autopilot is silent" in rig.companion._seeker.status()["problem"]
+    assert "the autopilot is silent" in rig.seeker._seeker.status()["problem"]
 
 
 @pytest.mark.skipif(bool(sitl.BUILD), reason="the test is the built-in autopilot's pilot")
@@ -107,7 +107,7 @@ def test_advice_points_a_pilot_at_the_source(make_rig):
         pilot.wind = wind
         rig.run_for(seconds)
     away_m, hour = map(int, re.search(r"(\d+) m at (\d+) o'clock", rig.texts[-1]).groups())
-    dx, dy = rig.world.source[0] - rig.place[0], rig.world.source[1] - rig.place[1]
+    dx, dy = rig.source[0] - rig.place[0], rig.source[1] - rig.place[1]
     true_hour = (rig.nose_rad - math.atan2(dy, dx)) * 12 / math.tau
     assert abs(math.remainder(hour - true_hour, 12)) <= 1 and abs(away_m - math.hypot(dx, dy)) <= 2
     pilot.wanted_mode = LAND
@@ -120,6 +120,6 @@ def test_a_signal_brakes_and_lands(make_rig, number):
     rig = make_rig("height_m = 0.8", real_time=True)
     rig.launch("--arm")
     rig.until_searching()
-    rig.companion.process.send_signal(number)
+    rig.seeker.process.send_signal(number)
     assert rig.finish()["outcome"] == "stopped by a signal"
     assert (LAND, True) in rig.modes and not rig.armed and rig.height_m < 0.2

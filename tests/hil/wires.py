@@ -7,10 +7,9 @@ import socket
 import tty
 from contextlib import suppress
 
-from radiofix.core.seek.scan import SECTOR_RAD, SECTORS
 from radiofix.drivers import lidar
-from radiofix.drivers.mavlink import mavlink
 from radiofix.drivers.ports import Port
+from radiofix_host.simulation.sitl.bridge import sector_from_nose
 
 
 def free_udp_port():
@@ -75,22 +74,11 @@ class TcpServer(Port):
             each.close()
 
 
-def _sector(nose_rad, clockwise_deg):
-    return round((nose_rad - math.radians(clockwise_deg)) / SECTOR_RAD) % SECTORS
-
-
-def send_obstacle_distance(mav, scan, nose_rad, view_deg):
-    centimetres = []
-    for degrees in range(0, 360, 5):
-        k = _sector(nose_rad, degrees)
-        seen = min(degrees, 360 - degrees) <= view_deg / 2
-        centimetres.append(65535 if not seen else round(scan.clear_m[k] * 100) if scan.solid[k] else 801)
-    mav.obstacle_distance_send(0, 0, centimetres, 5, 10, 800, 0.0, 0.0, mavlink.MAV_FRAME_BODY_FRD)
-
-
 def send_sonar_ring(mav, scan, nose_rad):
     for side in range(8):
-        nearest_m = min(scan.clear_m[_sector(nose_rad, side * 45 + off)] for off in range(-25, 26, 5))
+        nearest_m = min(
+            scan.clear_m[sector_from_nose(nose_rad, side * 45 + off)] for off in range(-25, 26, 5)
+        )
         mav.distance_sensor_send(0, 10, 800, round(nearest_m * 100), 1, side, side, 0, math.radians(45))
 
 
@@ -100,7 +88,7 @@ def lidar_turn(scan, nose_rad):
     for first_deg in range(0, 360, 10):
         points = []
         for index in range(12):
-            k = _sector(nose_rad, first_deg + index * 10 / 12)
+            k = sector_from_nose(nose_rad, first_deg + index * 10 / 12)
             points += [round(scan.clear_m[k] * 1000) * scan.solid[k], 200]
         body = lidar.PACKET.pack(lidar.START, 3600, first_deg * 100, *points, first_deg * 100 + 917, 0, 0)[
             :-1

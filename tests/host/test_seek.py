@@ -42,33 +42,31 @@ class Ram(Policy):
         return Decision(*self.wish)
 
 
-def expected_dbm(sample):
-    return 20 - 128.1 - 37.6 * math.log10(math.hypot(sample.x, sample.y) / 1000)
+def places(xs, ys):
+    return np.column_stack(np.broadcast_arrays(xs, ys, 1.5)).astype(float)
 
 
 def test_the_channel_has_the_stated_loss_fading_and_shadowing():
     floor = Floor((-200, -200, 200, 200), device_height=1.5, walls=[(-5, -200, -5, 200)], wall_loss_db=3)
     along = np.arange(400) * 0.1 - 20
+    expected_dbm = 20 - 128.1 - 37.6 * np.log10(np.hypot(30, along) / 1000)
     means, wall_losses, deep = [], [], []
     for seed in range(40):
-        place = world.World(floor, (0, 0), 1.5, np.random.default_rng(seed))
-        open_side, far_side = (place.heard([(0, x, y) for y in along]) for x in (30, -30))
-        excess, beyond = (
-            np.array([s.rssi - expected_dbm(s) for s in side]) for side in (open_side, far_side)
-        )
-        means.append(excess.mean())
-        wall_losses.append(excess.mean() - beyond.mean())
+        place = world.World(floor, [(0, 0)], np.random.default_rng(seed))
+        excess, beyond = (place.levels(places(x, along)) - expected_dbm for x in (30, -30))
+        means.append(np.nanmean(excess))
+        wall_losses.append(np.nanmean(excess) - np.nanmean(beyond))
         power = 10 ** (excess[:20] / 10)
         deep.append(np.mean(power < power.mean() / 10))
-        assert len({s.rssi for s in place.heard([(second, 9, 9) for second in range(9)])}) == 1
+        assert len(set(place.levels(places([9] * 9, 9)))) == 1
     # Rayleigh fading is 2.5 dB down on average, and 10 dB down a tenth of the time.
     assert np.mean(means) == pytest.approx(-2.5, abs=1) and np.mean(deep) == pytest.approx(0.095, abs=0.035)
     assert 1.2 < np.std(means) < 4 and np.mean(wall_losses) == pytest.approx(3, abs=1.5)
-    assert min(s.rssi for s in place.heard([(0, 500, y) for y in range(3000)])) == -95
+    assert np.nanmin(place.levels(places(500, np.arange(3000)))) == -95
 
 
 def test_the_nearest_range_is_the_distance_to_the_nearest_wall():
-    place, rng = world.World(CLUTTER, (1, 1), 1.5, np.random.default_rng(0)), np.random.default_rng(1)
+    place, rng = world.World(CLUTTER, [(1, 1)], np.random.default_rng(0)), np.random.default_rng(1)
     ends = np.array(CLUTTER.walls, float)
     points = np.concatenate([np.linspace(wall[:2], wall[2:], 2000) for wall in ends])
     for here in rng.uniform((0, 0), (12, 9), (100, 2)):
@@ -105,11 +103,14 @@ def test_belief_needs_no_knowledge_of_the_power(monkeypatch, source_dbm):
     assert fly(Trial(Floor((0, 0, 45, 3)), BRIEF, (1.5, 1.5), (40, 1.5))).reached
 
 
-@pytest.mark.parametrize("wall_loss_db", [3, 100], ids=["shut in", "silent"])
-def test_belief_gives_up_when_nowhere_is_left(wall_loss_db):
-    sealed = Floor((0, 0, 16, 5), walls=[(8, 0, 8, 5), (9, 0, 9, 5)], wall_loss_db=wall_loss_db)
-    flight = fly(Trial(sealed, BRIEF, (2, 2), (13, 2)))
-    assert not flight.reached and not flight.collided and len(flight.path) < 140 * 5
+def test_a_source_that_is_shut_in_is_unreachable_and_placed():
+    flight = fly(Trial(Floor((0, 0, 16, 5), walls=[(8, 0, 8, 5), (9, 0, 9, 5)]), BRIEF, (2, 2), (13, 2)))
+    assert flight.outcome == "unreachable" and flight.within_radius and not flight.collided
+
+
+def test_silence_is_no_reason_to_give_up():
+    sealed = Floor((0, 0, 16, 5), walls=[(8, 0, 8, 5), (9, 0, 9, 5)], wall_loss_db=100)
+    assert fly(Trial(sealed, BRIEF, (2, 2), (13, 2))).outcome == "time limit"
 
 
 def test_simulate_seek_backs_out_of_dead_ends_and_locate_source_reads_its_log(tmp_path):

@@ -1,6 +1,6 @@
 """Flies a PX4 multicopter to a radio source, keeping clear of what its range sensor sees.
 
-With neither --arm nor --advise it runs the pre-flight checks and stops. Read docs/seeker.md before a flight.
+With neither --arm nor --advise it runs the pre-flight checks and stops. Read docs/guides/fly.md first.
 LINK is serial:DEVICE:BAUD, udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT.
 
 Example:
@@ -25,11 +25,21 @@ def point(text: str) -> tuple[float, float]:
 
 
 def address(text: str) -> bytes:
-    return parse_address(text)
+    from radiofix.drivers.receivers import ANY_SOURCE
+
+    return ANY_SOURCE if text.lower() == "any" else parse_address(text)
+
+
+def channel(text: str) -> int:
+    from radiofix.drivers.receivers import FIND_CHANNEL
+
+    return FIND_CHANNEL if text.lower() == "auto" else options.integer(1, 233)(text)
 
 
 def add_policy(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--policy", choices=POLICIES, default="belief", help="default: %(default)s")
+    parser.add_argument(
+        "--policy", choices=POLICIES, default="belief", help="how to search; default: %(default)s"
+    )
     parser.add_argument("--table", metavar="FILE", help="a Q-learner starts from this table, and saves it")
 
 
@@ -37,13 +47,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser)
     parser.add_argument("--autopilot", metavar="LINK", required=True, help="the link to PX4")
     parser.add_argument(
-        "--levels", metavar="RECEIVER", required=True, help="wifi:INTERFACE or serial:DEVICE:BAUD"
+        "--levels",
+        metavar="RECEIVER",
+        required=True,
+        help="wifi:INTERFACE, or a LINK that gives a level a line",
     )
-    parser.add_argument("--source", metavar="ADDRESS", type=address, help="the one device to look for")
+    parser.add_argument(
+        "--source",
+        metavar="ADDRESS",
+        type=address,
+        help="the device to look for, or any: whatever probes, in an area cleared of other phones",
+    )
     parser.add_argument(
         "--channel",
-        type=options.integer(1, 233),
-        help="the source's WiFi channel; default: as the adapter is set",
+        type=channel,
+        help="a WiFi channel, or auto; default: auto with --source any, else as the adapter is set",
     )
     parser.add_argument(
         "--ranges", metavar="SENSOR", default="autopilot", help="autopilot (default), ld19:DEVICE or a LINK"
@@ -53,7 +71,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--heading", metavar="DEG", type=options.number(-360, 360), help="its nose, anticlockwise from +x"
     )
     add_policy(parser)
-    parser.add_argument("--logs", metavar="DIR", default="flights", help="default: %(default)s")
+    parser.add_argument(
+        "--logs", metavar="DIR", default="flights", help="for the flight's files; default: %(default)s"
+    )
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--arm", action="store_true", help="arm and fly")
     mode.add_argument("--advise", action="store_true", help="only report, while a pilot flies")

@@ -20,12 +20,15 @@ _STREAMS_HZ = {
     mavlink.MAVLINK_MSG_ID_ATTITUDE: 20,
     mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: 5,
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: 2,
+    mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 10,
+    mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 2,
 }
 # A step in position beyond what the velocity explains.
 _JUMP_M = 1.0
 # A position that keeps this close to one place is at rest.
 _REST_M = 0.2
 _TEXT_BYTES = 50
+_GPS_STALE_S = 3.0
 
 
 class Px4:
@@ -38,6 +41,9 @@ class Px4:
         self.armed = self.failsafe = self.ready_to_arm = self.position_valid = False
         self.position = self.velocity = (0.0, 0.0, 0.0)
         self.yaw_rad = 0.0
+        # Latitude and longitude, and the local north and east at that moment.
+        self.on_earth = (0.0, 0.0, 0.0, 0.0)
+        self._has_fix = False
         self.jumps = 0
         self.at_rest_since_s = math.inf
         self.battery_percent = -1
@@ -50,6 +56,11 @@ class Px4:
     def age_s(self, kind: str, now_s: float) -> float:
         """Since the last message of this type, or of any type for "any"."""
         return now_s - self._heard_s.get(kind, -math.inf)
+
+    def has_gps(self, now_s: float) -> bool:
+        """PX4 can have a global position from vision alone, which drifts like any other."""
+        age_s = max(self.age_s("GLOBAL_POSITION_INT", now_s), self.age_s("GPS_RAW_INT", now_s))
+        return self._has_fix and age_s < _GPS_STALE_S
 
     def hear(self, message: Message, now_s: float) -> None:
         kind = message.get_type()
@@ -73,6 +84,14 @@ class Px4:
             if not math.isfinite(message.yaw):
                 return
             self.yaw_rad = message.yaw
+        elif kind == "GLOBAL_POSITION_INT":
+            if not (message.lat or message.lon):
+                return
+            later_s = min(max((message.time_boot_ms - self._position_ms) / 1000, -1.0), 1.0)
+            north, east = (self.position[axis] + self.velocity[axis] * later_s for axis in (0, 1))
+            self.on_earth = (message.lat / 1e7, message.lon / 1e7, north, east)
+        elif kind == "GPS_RAW_INT":
+            self._has_fix = message.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX
         elif kind == "ESTIMATOR_STATUS":
             self.position_valid = message.flags & _POSITION_FLAGS == _POSITION_FLAGS
         elif kind == "SYS_STATUS":

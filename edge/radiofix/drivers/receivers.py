@@ -7,15 +7,20 @@ import time
 from collections import deque
 from typing import Protocol
 
+from radiofix.core.capture.channels import channel_at
+from radiofix.drivers.channel_finder import CHANNELS, ChannelFinder
 from radiofix.drivers.monitor import MonitorRadio
-from radiofix.drivers.ports import Port, SerialPort
+from radiofix.drivers.ports import Port, open_port
 from radiofix.errors import InputError, RadiofixError
 from radiofix.formats.readings import possible_level
 from radiofix.formats.secrets import parse_address
 
+FORMS = "wifi:INTERFACE, serial:DEVICE:BAUD, udpin:HOST:PORT or tcp:HOST:PORT"
+ANY_SOURCE, FIND_CHANNEL = b"any", 0
 MAX_LINE_BYTES = 256
+_SILENCE_S, _EMPTY_AIR_S = 10.0, 600.0
 # A source that streams data sends far more frames than a search needs.
-_MAX_WAITING_LEVELS = 5
+_MAX_WAITING_LEVELS = 10
 _LEVEL_LINE = re.compile(r"(?:(\S+?)\s*[,; \t]\s*)?(-\d{1,3}(?:\.\d+)?)")
 
 
@@ -29,26 +34,31 @@ class Receiver(Protocol):
     def close(self) -> None: ...
 
 
-def open_receiver(receiver: str, source: bytes | None, channel: int | None, silence_s: float) -> Receiver:
+def open_receiver(
+    receiver: str, source: bytes | None, channel: int | None, silence_s: float | None
+) -> Receiver:
     kind, _, place = receiver.partition(":")
-    if kind == "serial" and place:
-        return SerialRadio(SerialPort(place, 115200), source, silence_s)
+    if kind in ("serial", "udpin", "tcp") and place:
+        return SerialRadio(open_port(receiver, 115200), source, silence_s or _SILENCE_S, kind != "udpin")
     if kind != "wifi" or not place:
-        raise InputError(f"--levels {receiver!r}: write wifi:INTERFACE or serial:DEVICE:BAUD")
+        raise InputError(f"--levels {receiver!r}: write {FORMS}")
     if source is None:
-        raise InputError("--levels wifi: needs --source, the address of the one device to look for")
-    return WifiRadio(place, source, channel, silence_s)
+        raise InputError("--levels wifi: needs --source, the address of the one device to look for, or any")
+    if source == ANY_SOURCE:
+        # A cleared area may have no access point, so the air can be empty between a phone's bursts.
+        return WifiRadio(place, source, channel or FIND_CHANNEL, silence_s or _EMPTY_AIR_S)
+    return WifiRadio(place, source, channel, silence_s or _SILENCE_S)
 
 
 class SerialRadio:
     """Reads `-67` or `ADDRESS,-67`, a line for each packet. Any other line shows that the radio is alive."""
 
-    def __init__(self, port: Port, source: bytes | None, silence_s: float) -> None:
+    def __init__(self, port: Port, source: bytes | None, silence_s: float, stream: bool = True) -> None:
         self._port = port
         self._source = source
         self._silence_s = silence_s
-        # The port may open in the middle of a line.
-        self._rest = b"?"
+        # A stream may open in the middle of a line.
+        self._rest = b"?" if stream else b""
         self._alive_s = -math.inf
         self._wants_source = False
 
@@ -70,7 +80,7 @@ class SerialRadio:
         except ValueError:
             return False
         self._wants_source |= bool(address) and self._source is None
-        return not address or address == self._source
+        return not address or self._source in (address, ANY_SOURCE)
 
     def problem(self, now_s: float) -> str:
         if self._wants_source:
@@ -90,8 +100,14 @@ class WifiRadio:
     """
 
     def __init__(self, interface: str, source: bytes, channel: int | None, silence_s: float) -> None:
+        self._finder = ChannelFinder() if channel == FIND_CHANNEL else None
         self._radio = MonitorRadio(
-            interface, channel or 1, [source], probes=False, keep_mode=channel is None, deaf_s=silence_s
+            interface,
+            CHANNELS if self._finder else channel or 1,
+            [] if source == ANY_SOURCE else [source],
+            probes=source == ANY_SOURCE,
+            keep_mode=channel is None,
+            deaf_s=silence_s,
         )
         try:
             self._radio.open()
@@ -105,8 +121,13 @@ class WifiRadio:
 
     def _listen(self) -> None:
         while not self._closing.wait(0.02):
-            self._levels.extend(float(rssi) for _, rssi, _ in self._radio.read())
-            self._radio.maintain(time.monotonic())
+            radio, finder, now_s = self._radio, self._finder, time.monotonic()
+            for _, rssi, mhz in radio.read():
+                if not finder or finder.hear(channel_at(mhz) if mhz else radio.tuner.channel, rssi, now_s):
+                    self._levels.append(float(rssi))
+            radio.maintain(now_s)
+            if finder:
+                radio.tune(finder.channel(now_s))
 
     def read(self, now_s: float) -> list[float]:
         return [self._levels.popleft() for _ in range(len(self._levels))]

@@ -6,52 +6,67 @@ import os
 from itertools import pairwise
 from pathlib import Path
 
-from radiofix.core.seek.source import locate_source
 from radiofix.errors import InputError
 from radiofix.formats import cells
-from radiofix.formats.search_log import read_search_log
+from radiofix.formats.search_log import load_search_log
 from radiofix.formats.site import Site
 from radiofix.formats.table import Column, Problems, read_table
 from radiofix.formats.text import read_text
-from radiofix_host.drawing import Page, new_figure
+from radiofix_host.drawing import new_figure
+from radiofix_host.pages.page import Page
+from radiofix_host.report.source_answer import caveat, locate
+from radiofix_host.report.ulog_report import add_ulog
 from radiofix_host.simulation.flight.plots import draw_search
 
 MAX_FLIGHTS = 100
 _MAX_SUMMARY_CHARACTERS = 100_000
 _TELLING_COLUMNS = (
     Column("device", lambda _: True, False),
-    *(Column(name, cells.text) for name in ("x", "y", "rssi")),
+    *(Column(name, lambda _: True, False) for name in ("x", "y", "lat", "lon")),
+    Column("rssi", cells.text),
 )
 
 
 def search_logs_in(argument: str) -> list[Path]:
-    """The flights in a folder, or the file itself if it has places and levels but no devices."""
+    """The flights in a folder, or the file itself: a ULog, or places and levels without devices."""
     if os.path.isdir(argument):
-        return sorted(Path(argument).rglob("flight-*.csv"))
+        return [path for name in ("flight-*.csv", "*.ulg") for path in sorted(Path(argument).rglob(name))]
     if not os.path.isfile(argument):
         return []
+    if argument.lower().endswith(".ulg"):
+        return [Path(argument)]
     try:
         first = next(read_table(argument, _TELLING_COLUMNS, Problems()), None)
     except InputError:
         return []
-    return [] if first and first[1][0] else [Path(argument)]
+    if first is None:
+        return [Path(argument)] if Path(argument).match("flight-*.csv") else []
+    device, x, y, lat, lon, _ = first[1]
+    return [Path(argument)] if not device and ((x and y) or (lat and lon)) else []
 
 
 def add_flight(page: Page, path: Path, site: Site | None, problems: Problems) -> None:
     page.heading(f"Flight: {path.parent.name}/{path.name}" if path.parent.name else f"Flight: {path.name}")
+    if path.suffix.lower() == ".ulg":
+        add_ulog(page, path, problems)
+        return
     if outcome := _outcome(path.with_suffix(".json"), problems):
         page.paragraph(f"Outcome: {outcome}")
-    samples = read_search_log(path, problems)
-    if not samples:
+    log = load_search_log(path, problems)
+    if not (samples := log.samples):
         page.paragraph("The source was never heard.")
         return
-    estimate = locate_source(samples)
+    estimate = locate(log, str(path))
+    on_earth = [log.earth.degrees(estimate.x, estimate.y)] if log.earth else []
+    if doubt := caveat(estimate):
+        page.paragraph(f"{doubt.capitalize()}.")
     strongest = max(samples, key=lambda sample: sample.rssi)
     path_m = sum(math.dist((a.x, a.y), (b.x, b.y)) for a, b in pairwise(samples))
     page.table(
         ("figure", "value"),
         [
             ("estimate of the source", f"x = {estimate.x:.1f} m, y = {estimate.y:.1f} m"),
+            *(("latitude, longitude", f"{lat:.6f}, {lon:.6f}") for lat, lon in on_earth),
             ("within, nine times in ten", f"{estimate.radius_m:.1f} m"),
             ("strongest level", f"{strongest.rssi:.0f} dBm at {strongest.x:.1f}, {strongest.y:.1f}"),
             ("packets heard", f"{len(samples):,}"),

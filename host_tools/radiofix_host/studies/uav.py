@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from radiofix.core.site.geometry import Floor
 from radiofix.formats.sections.seek import POLICIES, SeekSettings
-from radiofix_host.simulation.flight.search import Score, Tally, Trial, fly_all, seeds
+from radiofix_host.simulation.flight.score import Score, Tally
+from radiofix_host.simulation.flight.search import Trial, fly_all, seeds
 
 LEARNERS = POLICIES[1:]
 START, SOURCE = (3.5, 4.5), (116.5, 70.5)

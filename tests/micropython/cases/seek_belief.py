@@ -2,7 +2,7 @@
 
 import math
 
-from radiofix.core.seek.belief import Belief
+from radiofix.core.seek.bayesian import BayesianSearch
 from radiofix.core.seek.policy import ARRIVED, Observation, Sample
 from radiofix.core.seek.scan import Scan
 
@@ -11,7 +11,7 @@ FENCE = (0.0, 0.0, 12.1, 3.1)
 
 
 def run():
-    policy, x, y = Belief(1.0, 0.55, 1.8), 1.5, 1.5
+    policy, x, y = BayesianSearch(1.0, 0.55, 1.8), 1.5, 1.5
     for step in range(300):
         level = -45 - 8 * math.log((x - 7) ** 2 + (y - 1.5) ** 2 + 0.5)
         scan = Scan([8.0] * 72, [False] * 72).fenced(x, y, FENCE)

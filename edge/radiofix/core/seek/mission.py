@@ -16,7 +16,9 @@ ARM = "arm"
 TAKEOFF = "take-off"
 SEARCH = "search"
 STANDOFF = "stand-off"
-LAND = "land"  # braking, sinking, then asking for Land mode
+HOVER = "hover"
+HOME = "flying home"
+LAND = "land"  # moving clear of the source, braking, sinking, then asking for Land mode
 DESCEND = "descend"  # the autopilot is landing
 RELEASED = "released"  # someone else is flying
 ADVISE = "advise"
@@ -24,7 +26,8 @@ DONE = "done"
 
 _WAITING = (OFFBOARD, PREARM)
 GROUND = (CONNECT, PREFLIGHT) + _WAITING
-_FLYING = (ARM, TAKEOFF, SEARCH, STANDOFF)
+_SEEKING = (ARM, TAKEOFF, SEARCH, STANDOFF)
+_FLYING = _SEEKING + (HOVER, HOME)
 _HELD = _FLYING + (LAND,)
 # Setpoints and commands are sent in these states only.
 COMMANDING = _WAITING + _HELD
@@ -46,8 +49,8 @@ RULES = (
     (_FLYING,               "outside fence",      0,     LAND,      "outside the fence"),
     (_FLYING,               "stop asked",         0,     LAND,      "stopped by a signal"),
     (_FLYING,               "ranges stale",       3,     LAND,      "ranges stale"),
-    (_FLYING,               "receiver dead",      0,     LAND,      "receiver dead"),
-    (_FLYING,               "policy failed",      0,     LAND,      "policy failed"),
+    (_SEEKING,              "receiver dead",      0,     LAND,      "receiver dead"),
+    (_SEEKING,              "policy failed",      0,     LAND,      "policy failed"),
     (_FLYING,               "battery low",        2,     LAND,      "battery low"),
     (_FLYING,               "time up",            0,     LAND,      "time limit"),
 
@@ -71,6 +74,12 @@ RULES = (
     ((TAKEOFF,),            _WAITED,              30,    LAND,      "did not reach height"),
     ((SEARCH,),             "arrived",            0,     STANDOFF,  "arrived"),
     ((SEARCH,),             "gave up",            0,     STANDOFF,  "nowhere left to search"),
+    ((SEARCH,),             "unreachable",        0,     STANDOFF,  "unreachable"),
+    ((SEARCH,),             "must turn back",     0,     HOME,      "turned back"),
+    ((STANDOFF,),           "hover wanted",       0,     HOVER,     ""),
+    ((STANDOFF,),           "home wanted",        0,     HOME,      ""),
+    ((HOME,),               "at home",            0,     LAND,      ""),
+    ((HOME,),               "no way home",        0,     LAND,      "no way home"),
     ((STANDOFF,),           _WAITED,              5,     LAND,      ""),
     # An order to arm may still be on its way, so this one waits.
     ((LAND,),               "disarmed",           1.5,   DONE,      ""),

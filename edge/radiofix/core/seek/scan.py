@@ -37,7 +37,17 @@ class Scan:
         self.age_s = age_s
 
     def senses(self, sector: int, either_side: int) -> bool:
+        if min(self.clear_m) > 0:
+            return True
         return all(self.clear_m[(sector + k) % SECTORS] > 0 for k in range(-either_side, either_side + 1))
+
+    def echoes(self, x: float, y: float, within_m: float) -> "list[tuple[float, float]]":
+        """Where the obstacles stand, for a scan made at x, y."""
+        return [
+            (x + ux * range_m, y + uy * range_m)
+            for (ux, uy), range_m, solid in zip(DIRECTIONS, self.clear_m, self.solid)
+            if solid and range_m < within_m
+        ]
 
     def widest_arc(self) -> "tuple[float, int]":
         """The middle azimuth and the sector count of the widest unbroken view."""

@@ -3,6 +3,7 @@
 import heapq
 import math
 
+from radiofix.core.seek.doorway import Doorway, find_doorways
 from radiofix.core.seek.scan import DIRECTIONS, SECTOR_RAD, SECTORS, Scan
 from radiofix.core.site.geometry import distance
 
@@ -18,6 +19,10 @@ _SIGHT_M = 7.0
 _SURE_M = 3.0
 # No line crosses a wall without meeting a cell whose middle is this near it.
 _AT_A_WALL_M = 0.27
+_DOOR_SLACK_M = 0.07
+# So that a doorway's cells always touch open ones on both sides.
+_IN_A_DOORWAY_M = 0.48
+_CRAWLING = 3.0
 # A cell is one integer, row * _ROW + column, counted from the take-off point.
 _ROW = 8192
 _SIDES = (1, -1, _ROW, -_ROW)
@@ -27,8 +32,14 @@ _MOVES = tuple((side, CELL_M) for side in _SIDES) + tuple(
 
 
 class WallMap:
-    def __init__(self, x: float, y: float, keep_off_m: float) -> None:
+    def __init__(
+        self, x: float, y: float, keep_off_m: float, least_keep_off_m: "float | None" = None
+    ) -> None:
         self._x0, self._y0 = x, y
+        self._widest_door_m = 2 * keep_off_m + 0.3
+        self.narrowest_door_m = 2 * (least_keep_off_m or keep_off_m) + _DOOR_SLACK_M
+        # The grid is too coarse for a narrow gap, so the cells in one are open or shut by its measured width.
+        self.doorways: "dict[int, Doorway]" = {}
         # A cell's middle can lie off the line through a door, and the guard steers back on to it.
         # Two cells on either side of a wall must never both be open.
         self._tight_m = max(keep_off_m - 0.15, 0.38)
@@ -48,7 +59,11 @@ class WallMap:
         return self._x0 + (cell - row * _ROW) * CELL_M, self._y0 + row * CELL_M
 
     def is_open(self, cell: int) -> bool:
-        return self._clearance_m.get(cell, 0.0) >= self._tight_m and cell not in self._barred
+        if cell in self._barred:
+            return False
+        if cell in self.doorways:
+            return self.doorways[cell].may_be_m >= self.narrowest_door_m
+        return self._clearance_m.get(cell, 0.0) >= self._tight_m
 
     def is_floor(self, x: float, y: float) -> bool:
         return self._clearance_m.get(self.cell(x, y), 0.0) >= _AT_A_WALL_M
@@ -64,19 +79,31 @@ class WallMap:
         """Closes a cell that looks open but that the guard would not enter."""
         self._barred.add(cell)
 
+    def reopen(self) -> None:
+        """Forgets what was found shut, for a second try."""
+        self._barred = set()
+        self.doorways = {cell: door for cell, door in self.doorways.items() if self.is_open(cell)}
+
+    def near(self, x: float, y: float, within_m: float) -> "list[int]":
+        middle, span = self.cell(x, y), range(-int(within_m / CELL_M) - 1, int(within_m / CELL_M) + 2)
+        cells = [middle + row * _ROW + column for row in span for column in span]
+        return [cell for cell in cells if distance(x, y, *self.middle(cell)) < within_m]
+
     def around(self, cell: int) -> "list[int]":
         return [cell] + [cell + move for move, _ in _MOVES]
 
     def in_sight(self, x: float, y: float, to_x: float, to_y: float) -> bool:
         """Whether only sensed, empty floor lies between. The far end itself may touch a wall or a person."""
-        length_m = distance(x, y, to_x, to_y)
-        for step in range(1, int((length_m - 0.3) / 0.2) + 1):
-            part = step * 0.2 / length_m
-            if not self.is_floor(x + (to_x - x) * part, y + (to_y - y) * part):
+        length_m, known = distance(x, y, to_x, to_y) + 1e-6, self._clearance_m
+        column, row = (x - self._x0) / CELL_M, (y - self._y0) / CELL_M
+        across, up = (to_x - x) * 0.2 / CELL_M / length_m, (to_y - y) * 0.2 / CELL_M / length_m
+        for step in range(int((length_m - 0.3) / 0.2), 0, -1):
+            if known.get(round(row + up * step) * _ROW + round(column + across * step), 0.0) < _AT_A_WALL_M:
                 return False
         return True
 
     def update(self, x: float, y: float, scan: Scan) -> None:
+        self._update_doorways(x, y, scan)
         # In cells from here on.
         x, y = (x - self._x0) / CELL_M, (y - self._y0) / CELL_M
         reach = [min(range_m, _SIGHT_M + 1) / CELL_M for range_m in scan.clear_m]
@@ -85,12 +112,13 @@ class WallMap:
         nearest = self._nearest(hits)
         xs, ys = [x] + [end[0] for end in ends], [y] + [end[1] for end in ends]
         columns = range(math.floor(min(xs)) - 1, math.ceil(max(xs)) + 2)
+        seen_from_m = self._seen_from_m
         for row in range(math.floor(min(ys)) - 1, math.ceil(max(ys)) + 2):
             dy = row - y
             for column in columns:
                 cell, dx = row * _ROW + column, column - x
                 away_m = math.sqrt(dx * dx + dy * dy) * CELL_M
-                if away_m > _SURE_M and away_m > self._seen_from_m.get(cell, _SIGHT_M):
+                if away_m > _SURE_M and away_m > seen_from_m.get(cell, _SIGHT_M):
                     continue
                 clearance_m = math.sqrt(nearest[cell]) * CELL_M if cell in nearest else self._roomy_m
                 sector = round(math.atan2(dy, dx) / SECTOR_RAD) % SECTORS
@@ -98,6 +126,15 @@ class WallMap:
                     self._clearance_m[cell], self._seen_from_m[cell] = clearance_m, away_m
                 elif clearance_m < self._clearance_m.get(cell, self._tight_m):
                     self._clearance_m[cell] = clearance_m
+
+    def _update_doorways(self, x: float, y: float, scan: Scan) -> None:
+        """A nearer look replaces an older one."""
+        for cell, door in list(self.doorways.items()):
+            if door.is_in_better_view(x, y, scan):
+                del self.doorways[cell]
+        for door in find_doorways(x, y, scan, self._widest_door_m):
+            for cell in self.near(door.x, door.y, _IN_A_DOORWAY_M):
+                self.doorways.setdefault(cell, door)
 
     def _nearest(self, hits: "list[tuple[float, float]]") -> "dict[int, float]":
         """The squared distance to the nearest hit, for the cells that are near one."""
@@ -116,10 +153,13 @@ class WallMap:
                         nearest[cell] = squared
         return nearest
 
-    def spread(self, x: float, y: float, came_from: "dict[int, int]") -> "Iterator[tuple[float, int]]":
+    def spread(
+        self, x: float, y: float, came_from: "dict[int, int]", tolls_m: "dict[int, float] | None" = None
+    ) -> "Iterator[tuple[float, int]]":
         """Dijkstra's search: yields each cell that can be reached, nearest first, and fills in `came_from`.
 
-        A metre beside a wall costs more than a metre, so routes keep to the middle.
+        A metre beside a wall costs more than a metre, so routes keep to the middle. `tolls_m` is what
+        entering a cell costs on top of that.
         """
         clearance, tight_m, roomy_m = self._clearance_m, self._tight_m, self._roomy_m
         # The vehicle may stand in a cell whose middle is too near a wall.
@@ -127,7 +167,8 @@ class WallMap:
         costs = {cell: distance(x, y, *self.middle(cell)) for cell in first}
         costs = {cell: cost for cell, cost in costs.items() if cost < 0.9}
         queue = sorted((cost, cell) for cell, cost in costs.items())
-        for cell in self._barred:
+        tolls_m, doorways = tolls_m or {}, self.doorways
+        for cell in list(self._barred) + [cell for cell in doorways if not self.is_open(cell)]:
             costs[cell] = -1.0
         while queue:
             cost, cell = heapq.heappop(queue)
@@ -139,7 +180,13 @@ class WallMap:
                 known = costs.get(neighbour, 1e9)
                 if known > cost + length_m:
                     room_m = clearance.get(neighbour, 0.0)
-                    total = cost + length_m * (1 + 2.5 * (roomy_m - room_m))
-                    if room_m >= tight_m and total < known:
+                    if neighbour in doorways:
+                        total = cost + length_m * _CRAWLING
+                    elif room_m >= tight_m:
+                        total = cost + length_m * (1 + 2.5 * (roomy_m - room_m))
+                    else:
+                        continue
+                    total += tolls_m.get(neighbour, 0.0)
+                    if total < known:
                         costs[neighbour], came_from[neighbour] = total, cell
                         heapq.heappush(queue, (total, neighbour))

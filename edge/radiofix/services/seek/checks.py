@@ -10,7 +10,7 @@ from radiofix.formats.site import Site
 from radiofix.services.seek.frame import SiteFrame
 
 LINK_LOST_S = 1.0
-# The vehicle brakes on a position this old, and lands on one this old.
+# The vehicle brakes on a position this old, and lands once it has had none for this long.
 POSITION_STALE_S = 0.5
 POSITION_LOST_S = 1.5
 _STATUS_LOST_S = 3.0
@@ -53,13 +53,16 @@ class Checks:
         vehicle, settings = self.vehicle, self.site.seek
         nearest_m = min((r for r, solid in zip(scan.clear_m, scan.solid, strict=True) if solid), default=99.0)
         least_percent = settings.battery_percent + _BATTERY_RESERVE_PERCENT
-        placed = self.has_position(now_s)
+        placed, has_gps = self.has_position(now_s), vehicle.has_gps(now_s)
         wrong = {
             "no position estimate": not placed,
             "the position estimate is still moving": placed and now_s - vehicle.at_rest_since_s < _SETTLED_S,
             "no ranges over a 65 degree view": not _can_see(scan),
             f"an obstacle is within {settings.keep_off_m:g} m": nearest_m < settings.keep_off_m,
             f"battery unknown or under {least_percent:g}%": vehicle.battery_percent < least_percent,
+            "no GPS position, which fence_deg needs": bool(settings.fence_deg) and not has_gps,
+            "the vehicle is not well inside fence_deg": bool(settings.fence_deg and has_gps)
+            and self.frame.inside_fence_m < settings.keep_off_m,
             receiver_problem: receiver_problem,
         }
         return [what for what, holds in wrong.items() if holds]
@@ -67,7 +70,6 @@ class Checks:
     def conditions(self, scan: Scan, now_s: float) -> dict[str, bool]:
         vehicle, frame, settings = self.vehicle, self.frame, self.site.seek
         silent = vehicle.age_s("any", now_s) > LINK_LOST_S
-        position = frame.position
         return {
             "connected": vehicle.system is not None,
             "link lost": silent or vehicle.age_s("HEARTBEAT", now_s) > _STATUS_LOST_S,
@@ -77,9 +79,8 @@ class Checks:
             "in another mode": vehicle.mode != OFFBOARD_MODE,
             "armed": vehicle.armed,
             "disarmed": not vehicle.armed,
-            "position lost": not self.has_position(now_s) or frame.has_jumped,
             "above ceiling": frame.height_m > settings.ceiling_m,
-            "outside fence": self.site.floor.clamp(*position) != position,
+            "outside fence": frame.inside_fence_m < 0,
             "ranges stale": not _can_see(scan),
             "battery low": vehicle.battery_percent < settings.battery_percent
             or vehicle.age_s("SYS_STATUS", now_s) > _STATUS_LOST_S,

@@ -43,17 +43,19 @@ def open_seeker(
             each.on_frame = recorder.frame
         seeker = Seeker(site, orders, policy, link, receiver, ranging, recorder, clock)
         yield seeker
-    recorder.save_result({"policy": args.policy, **seeker.result()})
+        seeker.save_result()
     if args.table and args.arm:
         save_q_table(policy, args.table)
 
 
 def _orders(args: argparse.Namespace, site: Site) -> Orders:
-    if args.arm and (args.start is None or args.heading is None):
+    if site.seek.fence_deg and args.heading is not None:
+        raise InputError(f"{site.path} has fence_deg, with which x is east and y north: leave out --heading")
+    if args.arm and not site.seek.fence_deg and (args.start is None or args.heading is None):
         raise InputError("--arm needs --start and --heading, which place the vehicle within the fence")
-    if args.start and not args.advise:
+    if args.start and not (args.advise or site.seek.fence_deg):
         _check_start(site, args.start)
-    return Orders(args.arm, args.advise, args.start or (0.0, 0.0), args.heading)
+    return Orders(args.arm, args.advise, args.start or (0.0, 0.0), args.heading, args.policy)
 
 
 def _check_start(site: Site, start: tuple[float, float]) -> None:

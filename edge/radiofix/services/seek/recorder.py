@@ -12,9 +12,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from radiofix.core.seek.estimate import Estimate
 from radiofix.core.seek.policy import Sample
 from radiofix.errors import InputError
+from radiofix.formats.georeference import Georeference
 from radiofix.formats.output import open_output, to_json
+from radiofix.formats.rescue_map import save_rescue_map
 from radiofix.formats.search_log import HEADER, search_log_rows
 
 log = logging.getLogger(__name__)
@@ -42,6 +45,7 @@ class Recorder:
         self.keeps_frames = True
         self._frames = bytearray()
         self._warned = False
+        self._saved: Mapping[str, object] = {}
         self._jobs: queue.Queue[Callable[[], object] | None] = queue.Queue(_MAX_WAITING_JOBS)
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
@@ -51,13 +55,13 @@ class Recorder:
         if self.keeps_frames:
             self._frames += struct.pack(">Q", time.time_ns() // 1000) + frame
 
-    def write(self, samples: Sequence[Sample]) -> None:
+    def write(self, samples: Sequence[Sample], earth: Georeference | None = None) -> None:
         """Hands over the samples, and the frames since the last call."""
         frames, self._frames = self._frames, bytearray()
         if frames:
             self.later(lambda: self._append(self._tlog, frames))
         if samples:
-            self.later(lambda: self._append(self._search_log, search_log_rows(samples).encode()))
+            self.later(lambda: self._append(self._search_log, search_log_rows(samples, earth).encode()))
 
     def later(self, job: Callable[[], object]) -> None:
         """Runs what might block in the recorder's thread. With the queue full the job is dropped."""
@@ -78,16 +82,28 @@ class Recorder:
                 if time.monotonic() >= sync_due_s:
                     sync_due_s = time.monotonic() + _SYNC_EVERY_S
                     self._sync()
-            except OSError as error:
+            except (OSError, InputError) as error:
                 if not self._warned:
-                    log.warning("warning: the flight's logs are incomplete: %s", error.strerror)
+                    log.warning(
+                        "warning: the flight's logs are incomplete: %s", getattr(error, "strerror", error)
+                    )
                 self._warned = True
 
     def _sync(self) -> None:
         os.fsync(self._search_log.fileno())
         os.fsync(self._tlog.fileno())
 
-    def save_result(self, result: Mapping[str, object]) -> None:
+    def save_result(
+        self, result: Mapping[str, object], estimate: Estimate | None, earth: Georeference | None
+    ) -> None:
+        """Replaces the last one, so that a companion that is killed leaves its last estimate."""
+        if result != self._saved:
+            self._saved = result
+            self.later(lambda: self._write_result(result))
+            if estimate and earth:
+                self.later(lambda: save_rescue_map(self.stem.with_suffix(".geojson"), estimate, earth))
+
+    def _write_result(self, result: Mapping[str, object]) -> None:
         with open_output(self.stem.with_suffix(".json")) as stream:
             stream.write(to_json({"version": VERSION, **result}) + "\n")
 

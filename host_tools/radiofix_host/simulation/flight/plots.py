@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from radiofix.core.seek.estimate import Estimate
 from radiofix.core.seek.policy import Sample
-from radiofix.core.seek.source import Estimate
 from radiofix.errors import InputError
 from radiofix.formats.site import Site
 from radiofix_host.drawing import draw_floor
-from radiofix_host.simulation.flight.search import Score
+from radiofix_host.simulation.flight.score import Score
 from radiofix_host.studies.uav import LEARNERS, Case
 
 _MAX_DOTS = 4000

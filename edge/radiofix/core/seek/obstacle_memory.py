@@ -13,7 +13,7 @@ _NEW_VIEW_M, _NEW_VIEW_RAD = 0.15, math.radians(9)
 _FLANKS_RAD = tuple(math.radians(degrees) for degrees in (40, 60, 80, -40, -60, -80))
 
 
-class Glimpses:
+class ObstacleMemory:
     def __init__(self, keep_off_m: float) -> None:
         self._flank_m = keep_off_m + 0.1
         self._walls: "dict[tuple[int, int], tuple[float, float]]" = {}

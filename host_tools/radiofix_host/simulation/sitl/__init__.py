@@ -1,0 +1,1 @@
+"""A simulated site round an autopilot that runs in software."""
