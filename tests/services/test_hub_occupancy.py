@@ -10,6 +10,7 @@ from prometheus_client import generate_latest
 from radiofix.core.counting.counter import Count
 from radiofix.errors import InputError
 from radiofix.formats.model import load_model
+from radiofix.services.hub import questions
 from radiofix.services.hub.capacity import CapacityAlerts
 from radiofix.services.hub.metrics import registry_of
 from radiofix.services.hub.outputs import Outputs
@@ -27,6 +28,28 @@ def published(run):
 def crowd(every_s, x, y, upstairs=False):
     """A burst every 6 s is ten people."""
     return lambda node, tick: {} if tick % every_s else {f"b{tick}": heard_at(node, x, y, True, upstairs)}
+
+
+def test_a_phone_that_both_floors_hear_is_on_one(tmp_path):
+    run, upstairs = Simulation(write_two_floors(tmp_path)), crowd(6, 24, 4, upstairs=True)
+    run.run(
+        185,
+        lambda node, tick: (
+            upstairs(node, tick) | ({} if tick % 5 else {"Ada": heard_at(node, 4, 4, upstairs=True)})
+        ),
+    )
+    states, metrics = published(run)
+    assert states["floors/ground"]["people"] < 0.5
+    assert states["floors/upper"]["people"] == pytest.approx(11, abs=1.5)
+    assert states["total"]["people"] == pytest.approx(11, abs=1.5)
+    assert (states["devices/Ada"]["floor"], states["devices/Ada"]["zone"]) == ("upper", "=loft")
+    assert 'radiofix_floor_people{floor="upper"}' in metrics
+    assert run.rows("SELECT DISTINCT floor FROM fixes WHERE device = 'Ada'") == [("upper",)]
+    heat = questions.heat_map(run.site, tmp_path / "hub.db", "upper", START, run.now)["people"]
+    _, row, column = max(
+        (people, row, column) for row, cells in enumerate(heat) for column, people in enumerate(cells)
+    )
+    assert (2 * column + 1, 2 * row + 1) == pytest.approx((24, 4), abs=4)
 
 
 def test_a_capacity_alert_reaches_mqtt_and_the_metrics_and_outlasts_a_restart(tmp_path):

@@ -71,10 +71,10 @@ def test_counts_change_and_a_survey_is_completed(tmp_path, browser):
         with LiveNodes(site) as nodes:
             expect(page.locator("#state")).to_have_text("Live")
             expect(page.locator("#total")).to_have_text("0")
-            nodes.burst(6, 3, 3)
-            expect(page.locator(".zone-label .count")).to_have_text(["6", "0", "0"])
+            nodes.burst(6, 3, 3)  # Six addresses at one time and place are one phone.
+            expect(page.locator(".zone-label .count")).to_have_text(["1", "0", "0"])
             nodes.burst(3, 27, 3)
-            expect(page.locator("#zones b")).to_have_text(["6", "0", "3"])
+            expect(page.locator("#zones b")).to_have_text(["1", "0", "1"])
             expect(page.locator(".chart .mean").first).to_have_attribute("d", re.compile(r"M\d"))
 
             expect(page.locator("#zones .name")).to_have_text(list(ZONES))
@@ -136,6 +136,7 @@ def press(page, name, key="Enter"):
     raise AssertionError(f"the keyboard does not reach {name}")
 
 
+@pytest.mark.slow
 def test_every_view_works_by_keyboard_on_a_dark_phone(tmp_path, browser):
     site = write_two_floors(tmp_path)
     fill_history(site, tmp_path / "hub", time.time(), days=23)
@@ -146,7 +147,9 @@ def test_every_view_works_by_keyboard_on_a_dark_phone(tmp_path, browser):
         nodes.standing["Ada"] = (5, 5, False, True)
         expect(page.locator("#fullness-text")).to_contain_text("% of 40")
         expect(page.locator(".history .simulated")).to_be_visible()
+        expect(page.locator("#devices")).to_contain_text("=loft")
         expect(page.locator(".zone-label .label")).to_have_text(["west", "东区"])
+        assert page.locator(".device").count() == 0
         press(page, "upper")
         expect(page.locator(".zone-label .label")).to_have_text(["=loft"])
         expect(page.locator(".device")).to_have_count(1)
