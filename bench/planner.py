@@ -220,7 +220,7 @@ def _office() -> Iterator[Figure]:
         share = _right_zone_alone(site, model, windows, list(read_positions(folder / f"{name}.truth.csv")))
         yield Figure(f"office-ble {name}: right zone, measured for each window alone", f"{share:.0%}")
         for method, found in fixes.items():
-            score = score_fixes(site.floor, found, read_positions(folder / f"{name}.truth.csv"))
+            score = score_fixes(site.floors, found, read_positions(folder / f"{name}.truth.csv"))
             yield Figure(
                 f"office-ble {name} ({nodes:.1f} nodes a window): measured error of {method}",
                 f"mean {score.mean_m:.2f} m, nine in ten within {score.p90_m:.2f} m",

@@ -2,7 +2,9 @@
 
 A link that was heard counts by its level. A link that stayed silent counts against the places from which it
 should have been heard. Patterns with side lobes give many local minima, so a coarse grid picks several
-starts, and damped Gauss-Newton descends from each.
+starts, and damped Gauss-Newton descends from each. While the fit is poorer than the noise explains, it starts
+again along the bearing from the loudest node, and then from rings around the best point. Within about 2 m of
+an mmWave station, on the very centre of a sector, it can still end in a wrong minimum.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Measured sector patterns: a folder with one table of `pan_rad,snr_mean` for each sector."""
+"""Measured sector patterns: a folder with one table of `pan_rad,snr_mean` for each sector.
+
+They are smoothed over 1.5°, and gaps are bridged. The middle of a gap wider than 90° is taken to be as weak
+as the pattern's weakest point. Elevation is ignored.
+"""
 
 import math
 import re

@@ -1,7 +1,8 @@
 """Writes one self-contained HTML file about a site's recordings, or about flights.
 
-For a site: people per zone over time, peak hours, dwell times, fixed and passing devices, how many nodes
-hear each burst, and gaps in each node's data. For a search log: the path, the levels and the estimate.
+For a site: people per zone over time and against capacity, a heat map of each floor, busy hours, dwell times,
+passers-by, tags and beacons, and each node's faults and gaps. For a search log: the path, the levels and the
+estimate.
 
 Example:
   radiofix report site.toml pulled/ --model model.json -o report.html
@@ -10,21 +11,19 @@ Example:
 
 import argparse
 import os
-from datetime import tzinfo
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from radiofix import options
 from radiofix.errors import InputError
-from radiofix.formats.model import load_model
 from radiofix.formats.site import Site, load_site
 from radiofix.formats.table import Problems
 from radiofix.pipeline.inputs import Inputs
 from radiofix.pipeline.replay import windows_of
-from radiofix_host.commands.count import add_every
 
 if TYPE_CHECKING:
-    from radiofix_host.drawing import Page
+    from radiofix_host.pages.page import Page
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,15 +37,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--secrets", metavar="FILE", help="the site's secrets, for pseudonyms of captures")
     options.add_model(parser)
     options.add_tracker(parser)
-    add_every(parser)
     parser.add_argument(
-        "--timezone", metavar="NAME", type=_time_zone, help="such as Europe/Prague (default: this computer's)"
+        "--every",
+        metavar="SECONDS",
+        type=options.integer(1, 86400),
+        help="the length of a period; default: the site's hub.every_s, as on the hub's page",
+    )
+    parser.add_argument(
+        "--timezone",
+        metavar="NAME",
+        type=_time_zone,
+        help="such as Europe/Prague; default: the site's time_zone, or else this computer's",
     )
     options.add_output(parser, "REPORT")
 
 
 def run(args: argparse.Namespace) -> int:
-    from radiofix_host.drawing import Page
+    from radiofix_host.pages.page import Page
     from radiofix_host.report.flight_report import MAX_FLIGHTS, add_flight, search_logs_in
 
     site = None if search_logs_in(args.site) else load_site(args.site)
@@ -83,30 +90,36 @@ def _has_files(site: Site, folder: str) -> bool:
 def _add_recordings(
     page: "Page", site: Site, inputs: Inputs, args: argparse.Namespace, problems: Problems
 ) -> None:
+    from radiofix.pipeline.counting import UNCALIBRATED
+    from radiofix.pipeline.found_model import model_for
+    from radiofix.pipeline.occupancy.hours import time_zone_of
     from radiofix_host.report.digest import Digest
     from radiofix_host.report.site_report import add_site
     from radiofix_host.terminal import progress
 
-    model = load_model(args.model)
-    digest = Digest(site)
+    model = model_for(site, args.model, args.inputs)
+    site = replace(site, time_zone=args.timezone or site.time_zone)
+    digest = Digest(site, model, args.every or site.hub.every_s, args.tracker)
     with progress("reading") as show:
-        windows = windows_of(inputs, site.tracking.window_s, problems)
-        digest.read(windows, model, args.every, args.tracker, lambda: show(inputs.share_read()))
+        digest.read(windows_of(inputs, site.tracking.window_s, problems), lambda: show(inputs.share_read()))
     if not digest.readings:
-        raise InputError(f"no reading could be used: {problems.summary() or 'the input holds none'}")
-    for source in inputs.sources:
-        if Path(source.path).suffix.lower() in (".db", ".sqlite"):
-            digest.note_heartbeats(source.path)
-    add_site(page, digest, args.every, model.people is not None, args.timezone)
+        raise problems.nothing_usable()
+    databases = [each.path for each in inputs.sources if Path(each.path).suffix.lower() in (".db", ".sqlite")]
+    for path in databases:
+        digest.note_heartbeats(path)
+    doubts = []
+    if digest.counter and digest.counts:
+        doubts = [UNCALIBRATED] * (model.people is None) + digest.counter.doubts(inputs.unmarked)
+    add_site(page, digest, time_zone_of(site), databases, doubts)
     if problems.counts:
-        page.paragraph(f"Faults in the input: {problems.summary()}.")
+        page.paragraph(f"Faults in the input: {problems.summary()}.", "note")
 
 
-def _time_zone(name: str) -> tzinfo:
+def _time_zone(name: str) -> str:
     from zoneinfo import ZoneInfo
 
     try:
-        return ZoneInfo(name)
+        return ZoneInfo(name).key
     except (KeyError, ValueError, OSError):
         raise argparse.ArgumentTypeError(
             f"{name!r} is not a time zone, such as Europe/Prague or UTC"

@@ -13,7 +13,9 @@ from radiofix.formats.picture import picture_name
 from radiofix.formats.site import parse_site
 from radiofix_host.site_text import Origins
 
-Draft = Document = dict[str, Any]
+Draft = dict[str, Any]
+# A site file, or one of its tables.
+Document = dict[str, Any]
 
 # What a floor takes from the top of the file, and what holds where that is silent too.
 _INHERITED: dict[str, Any] = {"bounds": None, "walls": [], "picture": ""}

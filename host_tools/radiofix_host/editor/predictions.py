@@ -11,7 +11,7 @@ from radiofix.formats.model import Model
 from radiofix.formats.site import Site
 from radiofix.pipeline.radios import link_model
 from radiofix_host.pages.ramps import error_ramp
-from radiofix_host.planning.advice import GOOD_SHARE, Zoning, verdict
+from radiofix_host.planning.advice import Zoning, verdict
 from radiofix_host.planning.bound import bounds, cell_centres, cell_for
 from radiofix_host.planning.new_site import node_entry
 from radiofix_host.planning.placing import Request, place_nodes
@@ -50,7 +50,7 @@ def zones(site: Site, model: Model, kind: str, show: Show, send: Callable[[Answe
 
     def answer() -> Answer:
         rows = [
-            {"id": id, "floor": each.floor, "good": each.right_zone >= GOOD_SHARE} | each.as_json()
+            {"id": id, "floor": each.floor, "good": not each.weak} | each.as_json()
             for id, each in answers.items()
         ]
         return {"verdict": verdict(site, kind, answers), "zones": rows}

@@ -119,7 +119,7 @@ def _widest_place(zone: Zone, floor: Floor, nodes: Sequence[Node]) -> tuple[floa
 
 
 def _legend(ramp: Ramp) -> str:
-    colours = ",".join("rgb({} {} {})".format(*colour) for colour in ramp.colours)
+    colours = ",".join(f"#{bytes(colour).hex()}" for colour in ramp.colours)
     stops = "".join(f"<span>{escape(ramp.pattern.format(stop))}</span>" for stop in ramp.stops)
     bar = f'<i style="background:linear-gradient(90deg,{colours})"></i>'
     return f'<div class="ramp">{bar}<div>{stops}</div></div>'

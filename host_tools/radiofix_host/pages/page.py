@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -48,12 +49,16 @@ class Page:
         items = (f"<dt><bdi>{escape(name)}</bdi></dt><dd>{escape(text)}</dd>" for name, text in remarks)
         self._parts.append(f"<dl>{''.join(items)}</dl>")
 
-    def table(self, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def table(self, columns: Sequence[str], rows: Iterable[Sequence[object]], stacks: bool = False) -> None:
+        """A table of up to six columns that `stacks` shows each row as a block on a narrow screen."""
+
         def row(tag: str, cells: Sequence[object]) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
 
         body = row("th", columns) + "".join(row("td", cells) for cells in rows)
-        self._parts.append(f'<div class="table" tabindex="0"><table>{body}</table></div>')
+        titles = escape(";".join(f"--c{number}:{json.dumps(name)}" for number, name in enumerate(columns, 1)))
+        style = f' class="stacks" style="{titles}"' * stacks
+        self._parts.append(f'<div class="table" tabindex="0"><table{style}>{body}</table></div>')
 
     def chart(self, *markup: str) -> None:
         """Several lie side by side where there is room."""

@@ -37,6 +37,11 @@ class ZoneAnswer(NamedTuple):
     area_share: float
     advice: str = ""
 
+    @property
+    def weak(self) -> bool:
+        """As the share is printed, so that no zone of 80% is called under 80%."""
+        return round(self.right_zone, 2) < GOOD_SHARE
+
     def as_json(self) -> dict[str, Any]:
         shown = ("right_zone", "right_floor", "unheard", "mistaken")
         shares = {name: tidy(getattr(self, name)) for name in shown}
@@ -59,7 +64,7 @@ class Zoning:
         self, answers: dict[str, ZoneAnswer], show: Callable[[float], None] = lambda share: None
     ) -> dict[str, ZoneAnswer]:
         """Takes what `answers` gave."""
-        weak = sorted((each.right_zone, id) for id, each in answers.items() if each.right_zone < GOOD_SHARE)
+        weak = sorted((each.right_zone, id) for id, each in answers.items() if each.weak)
         advised = dict(answers)
         for rank, (_, id) in enumerate(weak):
             advice = self._advice(self._ids.index(id), answers[id], rank < _MOST_ZONES_TRIED)
@@ -142,7 +147,7 @@ def verdict(site: Site, kind: str, answers: dict[str, ZoneAnswer]) -> str:
     if site.upper_floors:
         share = sum(answer.right_floor * answer.area_share for answer in answers.values())
         text += f", and on the right floor {share:.0%}"
-    weak = sum(answer.right_zone < GOOD_SHARE for answer in answers.values())
+    weak = sum(answer.weak for answer in answers.values())
     if not weak:
         return f"{text}. Every zone reaches {GOOD_SHARE:.0%}."
     return f"{text}. {weak} of {len(answers)} zones {'is' if weak == 1 else 'are'} under {GOOD_SHARE:.0%}."

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from radiofix.core.site.geometry import Floor, Node
@@ -17,7 +17,8 @@ from radiofix_host.terminal import Show, stage
 log = logging.getLogger(__name__)
 
 
-class Request(NamedTuple):
+@dataclass(frozen=True)
+class Request:
     kind: str
     # How many to place. With `keep` they join the site's own, which stay put.
     count: int

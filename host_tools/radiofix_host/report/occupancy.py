@@ -1,162 +1,278 @@
-"""The report's sections on people: over time, per zone and by hour (as figures 4.11 to 4.13)."""
+"""The report's sections on people (as figures 4.11 to 4.14). The sums are those of the hub's page."""
 
 import math
-from collections import defaultdict
+from calendar import day_abbr
 from collections.abc import Sequence
-from datetime import date
-from statistics import fmean
+from datetime import date, timedelta
+from itertools import pairwise
 
 import numpy as np
-from matplotlib.axes import Axes
 
-from radiofix.core.counting.counter import Count
-from radiofix.core.counting.head_count import EVIDENCE
-from radiofix_host.drawing import Page, new_figure
-from radiofix_host.report.timeline import Timeline
+from radiofix.formats.site import Site
+from radiofix.pipeline.occupancy import dwell, heat
+from radiofix.pipeline.occupancy.hours import (
+    HOUR_S,
+    WHOLE_SITE,
+    Span,
+    against_usual,
+    busy_hours,
+    by_zone,
+    mean_by_hour,
+    merged,
+    midnight,
+    usual_day,
+)
+from radiofix_host.names import isolated
+from radiofix_host.pages.charts import Series, bars, by_hour, lines, round_axis
+from radiofix_host.pages.floor_map import FloorMap
+from radiofix_host.pages.page import Page
+from radiofix_host.pages.ramps import HEAT, Ramp
+from radiofix_host.report.history import History
+from radiofix_host.report.timeline import Timeline, duration
 
-BLUE = "#1d63b8"
 _MOST_ZONE_PLOTS = 12
-_MOST_DAY_LABELS = 30
-_TRACKED = [EVIDENCE.index(name) for name in ("lasting_addresses", "stable_devices")]
+_MOST_DAY_ROWS = 31
+# A longer recording is plotted by the hour.
+_MOST_DAYS_BY_PERIOD = 3
+_HEAT_AREA_M2 = 100
 
 
 class Occupancy:
-    def __init__(self, counts: Sequence[Count], every_s: int, timeline: Timeline) -> None:
-        self._every_s = every_s
-        self._timeline = timeline
-        self._zones: dict[str, list[Count]] = defaultdict(list)
-        self._totals: dict[int, float] = defaultdict(float)
-        self._tracked: dict[int, float] = defaultdict(float)
-        # A clock that stepped back gives a period twice. The later row stands.
-        latest = {(count.time, count.zone): count for count in counts}
-        for count in sorted(latest.values(), key=lambda count: count.time):
-            self._zones[count.zone].append(count)
-            self._totals[count.time] += count.people
-            self._tracked[count.time] += sum(count.evidence[slot] for slot in _TRACKED)
-        self._peak_s = max(self._totals, key=self._totals.__getitem__)
+    def __init__(self, site: Site, history: History, every_s: int, timeline: Timeline) -> None:
+        self._site, self._history, self._every_s, self._timeline = site, history, every_s, timeline
+        self._hours, self._periods = by_zone(history.hours), by_zone(history.periods)
+        self._totals = {zone: merged(hours) for zone, hours in self._hours.items()}
+        self._zones = [
+            zone for zone in dict.fromkeys([*(z.id for z in site.zones), *self._hours]) if self._has(zone)
+        ]
+        self._capacities = {WHOLE_SITE: site.capacity} | {zone.id: zone.capacity for zone in site.zones}
 
-    def add_to(self, page: Page) -> None:
+    def add_facts(self, page: Page) -> None:
+        whole, stay = self._totals[WHOLE_SITE], self._dwell(WHOLE_SITE)
+        facts = [
+            (f"{whole.peak:.0f}", f"at the fullest, {self._timeline.text(whole.peak_time)}"),
+            (f"{whole.people:.1f}", "people on average"),
+        ]
+        if self._site.capacity:
+            facts.append(
+                (
+                    f"{whole.peak / self._site.capacity:.0%}",
+                    f"of its capacity of {self._site.capacity:,}, at most",
+                )
+            )
+        if hour := self._peak_hour(WHOLE_SITE):
+            facts.append((hour.partition(" ")[0], "begins the busiest hour"))
+        if stay.median_min is not None:
+            facts.append((_median(stay), "is the median stay in a zone"))
+        if passers := round(sum(self._history.passers.values())):
+            facts.append((f"{passers:,}", "passers-by, roughly"))
+        page.facts(facts)
+
+    def add_sections(self, page: Page, maps: Sequence[FloorMap]) -> None:
         self._add_total(page)
         self._add_zones(page)
+        self._add_capacities(page)
+        self._add_heat(page, maps)
         self._add_hours(page)
+        self._add_dwell(page)
 
     def _add_total(self, page: Page) -> None:
         page.heading("People over time")
-        page.paragraph(
-            f"The floor was fullest on {self._timeline.text(self._peak_s)}, with a count of about "
-            f"{self._totals[self._peak_s]:.0f}. Each figure is the mean over {self._every_s} s. "
-            "Tracked devices are those that keep one address, which most phones do not."
-        )
-        figure = new_figure(9, 3.4)
-        axes = figure.subplots()
-        times = list(self._totals)
-        axes.plot(
-            *self._steps(times, list(self._tracked.values())), color="#9aa5b1", lw=1, label="tracked devices"
-        )
-        axes.plot(*self._steps(times, list(self._totals.values())), color=BLUE, lw=1.3, label="people")
-        self._finish(axes, self._timeline.start_s, self._timeline.end_s)
-        figure.legend(loc="outside upper right", ncols=2, frameon=False)
-        page.figure(figure, "People on the whole floor over time")
+        whole, spans = self._totals[WHOLE_SITE], self._plotted(WHOLE_SITE)
+        series = self._curves(WHOLE_SITE, spans, "people")
+        if spans is self._periods.get(WHOLE_SITE) and any(self._history.tracked.values()):
+            tracked = [self._history.tracked[span.time] for span in spans]
+            series.append(Series("tracked devices", *self._steps(spans, tracked), "grey"))
+        page.chart(lines("The whole site", series, self._timeline.axis(), round_axis(_highest(series))))
+        note = f"Peaks are means over {self._every_s} s. The band is the 90% interval."
+        if series[-1].tone == "grey":
+            note += " Tracked devices keep one address, which most phones do not."
+        page.paragraph(note, "note")
+        if whole.partial_s:
+            page.paragraph(
+                f"For {duration(whole.partial_s / 60)} some zone had no count, so the total is too low.",
+                "warning",
+            )
 
     def _add_zones(self, page: Page) -> None:
         page.heading("People per zone")
-        rows = []
-        for zone, counts in self._zones.items():
-            peak = max(counts, key=lambda count: count.people)
-            rows.append(
-                (
-                    zone,
-                    f"{fmean(count.people for count in counts):.1f}",
-                    f"{fmean(count.people >= 0.5 for count in counts):.0%}",
-                    f"{peak.people:.0f} ({peak.low:.0f} to {peak.high:.0f})",
-                    self._timeline.text(peak.time) if peak.people else "",
-                    self._peak_hour(counts),
-                )
+        rows = [
+            (
+                zone,
+                f"{each.people:.1f}",
+                f"{each.occupied_s / each.seconds:.0%}",
+                f"{each.peak:.0f} ({each.peak_low:.0f} to {each.peak_high:.0f})",
+                self._timeline.text(each.peak_time) if each.peak else "",
+                self._peak_hour(zone),
             )
-        page.table(("zone", "mean", "occupied", "peak (90% interval)", "at", "busiest hour"), rows)
-        self._plot_zones(page, self._timeline.start_s, self._timeline.end_s, "The whole recording")
+            for zone, each in ((zone, self._totals[zone]) for zone in self._zones)
+        ]
+        page.table(
+            ("zone", "mean", "occupied", "peak (90% interval)", "at", "busiest hour"), rows, stacks=True
+        )
+        if uncounted := [isolated(zone.id) for zone in self._site.zones if not self._has(zone.id)]:
+            page.paragraph(f"No node was listening for {', '.join(uncounted)}.", "warning")
+        busiest = sorted(self._zones, key=lambda zone: -self._totals[zone].people)[:_MOST_ZONE_PLOTS]
+        zones = [zone for zone in self._zones if zone in busiest]
+        some = f", in the {len(zones)} busiest zones" if len(zones) < len(self._zones) else ""
+        if len(zones) > 1:
+            page.paragraph(f"The whole recording{some}:")
+            self._plot_zones(page, {zone: self._plotted(zone) for zone in zones})
         if len(self._timeline.days) > 2:
-            day = self._day(self._peak_s)
-            times = [time for time in self._totals if self._day(time) == day] or [self._peak_s]
-            end_s = min(times[-1] + self._every_s, self._timeline.end_s)
-            if end_s - times[0] <= 86400 and self._day(end_s - 1) == day:
-                self._plot_zones(
-                    page, max(times[0], self._timeline.start_s), end_s, f"The busiest day, {day}"
-                )
+            day = self._timeline.local(self._totals[WHOLE_SITE].peak_time).date()
+            start, end = self._span_of(day)
+            source = self._periods if start >= self._history.stored_until else self._hours
+            spans = {
+                zone: [each for each in source.get(zone, []) if start <= each.time < end] for zone in zones
+            }
+            page.paragraph(f"The day of the peak, {day:%a %Y-%m-%d}{some}:")
+            self._plot_zones(page, spans, start, end)
 
-    def _plot_zones(self, page: Page, start_s: int, end_s: int, title: str) -> None:
-        busiest = sorted(self._zones, key=lambda zone: -sum(count.people for count in self._zones[zone]))
-        zones = [zone for zone in self._zones if zone in busiest[:_MOST_ZONE_PLOTS]]
-        columns = 2 if len(zones) > 3 and end_s - start_s <= 2 * 86400 else 1
-        rows = math.ceil(len(zones) / columns)
-        figure = new_figure(9, 1.2 + 1.5 * rows)
-        first, highest = None, 1.0
-        for index, zone in enumerate(zones):
-            axes = figure.add_subplot(rows, columns, index + 1, sharey=first)
-            first = first or axes
-            counts = [count for count in self._zones[zone] if start_s - self._every_s < count.time < end_s]
-            times = [count.time for count in counts]
-            x, low = self._steps(times, [count.low for count in counts])
-            _, high = self._steps(times, [count.high for count in counts])
-            axes.fill_between(x, low, high, color=BLUE, alpha=0.18, lw=0)
-            axes.plot(*self._steps(times, [count.people for count in counts]), color=BLUE, lw=1.2)
-            axes.set_title(zone, loc="left", fontsize=10)
-            highest = max([highest, *(count.high for count in counts)])
-            self._finish(axes, start_s, end_s)
-            axes.set_ylim(0, highest * 1.05)
-        some = f" These are the {len(zones)} busiest zones." if len(zones) < len(self._zones) else ""
-        page.paragraph(f"{title}. The band is the 90% interval.{some}")
-        page.figure(figure, f"People in each zone: {title}")
+    def _plot_zones(
+        self, page: Page, spans: dict[str, list[Span]], start_s: int | None = None, end_s: int | None = None
+    ) -> None:
+        series = {zone: self._curves(zone, own) for zone, own in spans.items()}
+        across = self._timeline.axis(start_s, end_s)
+        up = round_axis(max(map(_highest, series.values())))
+        page.chart(*(lines(zone, own, across, up) for zone, own in series.items()))
+
+    def _add_capacities(self, page: Page) -> None:
+        rows = [
+            (
+                zone or "whole site",
+                f"{capacity:,}",
+                f"{self._totals[zone].peak:.0f}",
+                f"{self._totals[zone].peak / capacity:.0%}",
+                sum(hour.peak > capacity for hour in self._hours[zone]),
+            )
+            for zone, capacity in self._capacities.items()
+            if capacity and zone in self._hours
+        ]
+        if rows:
+            page.heading("Against capacity")
+            page.table(("zone", "capacity", "peak", "share", "hours in which it was passed"), rows)
+
+    def _add_heat(self, page: Page, maps: Sequence[FloorMap]) -> None:
+        if not self._history.heat:
+            return
+        page.heading("Where people were")
+        found = [heat.heat_map(floor, self._history.heat) for floor in self._site.floors]
+        densities = [each.people * (_HEAT_AREA_M2 / each.grid.cell_m2) for each in found]
+        most = round_axis(max(float(each.max()) for each in densities) or 1).end
+        ramp, title = Ramp.between(0, most, "{:.3g}", HEAT), f"Mean people per {_HEAT_AREA_M2} m²"
+        shown = zip(maps, found, densities, strict=True)
+        page.chart(*(drawn.shaded(title, values, ramp) for drawn, each, values in shown if each.hours))
+        page.paragraph(
+            f"While a zone holds under {heat.MIN_PEOPLE:g} people it is shaded evenly, so no path shows.",
+            "note",
+        )
 
     def _add_hours(self, page: Page) -> None:
         page.heading("Peak hours")
-        days = self._timeline.days
-        sums, periods = np.zeros((2, len(days) * 24))
-        for time, people in self._totals.items():
-            for hours in map(self._timeline.hours, range(time, time + self._every_s, 3600)):
-                if not math.isnan(hours):
-                    sums[int(hours)] += people
-                    periods[int(hours)] += 1
-        sums, periods = sums.reshape(-1, 24), periods.reshape(-1, 24)
-        by_hour = {hour: sums[:, hour].sum() / n for hour, n in enumerate(periods.sum(axis=0)) if n}
-        peaks = sorted(by_hour, key=lambda hour: -by_hour[hour])[:3]
-        page.table(("hour", "mean people"), [(_hour(hour), f"{by_hour[hour]:.1f}") for hour in peaks])
-        figure = new_figure(9, 1.3 + 0.25 * min(len(days), _MOST_DAY_LABELS))
-        axes = figure.subplots()
-        means = np.where(periods > 0, sums / np.maximum(periods, 1), np.nan)
-        mesh = axes.pcolormesh(means, cmap="YlGnBu", vmin=0, vmax=max([1, *means[periods > 0]]))
-        shown = range(0, len(days), math.ceil(len(days) / _MOST_DAY_LABELS))
-        axes.set_yticks([index + 0.5 for index in shown], [f"{days[index]:%a %d %b}" for index in shown])
-        axes.set(xticks=range(0, 25, 2), xlabel="hour of the day (white: no data)", ylim=(len(days), 0))
-        figure.colorbar(mesh, label="people", aspect=8)
-        page.figure(figure, "People by day and hour")
+        hours, time_zone, days = self._hours[WHOLE_SITE], self._timeline.zone, self._timeline.days
+        peaks = list(mean_by_hour(hours, time_zone).items())[:3]
+        page.table(("hour", "mean people"), [(_hour(hour), f"{people:.1f}") for hour, people in peaks])
+        if len(days) > 7:
+            page.chart(
+                by_hour(
+                    "Mean people by weekday", list(zip(day_abbr, busy_hours(hours, time_zone), strict=True))
+                )
+            )
+        rows = [
+            (f"{day:%a %d %b}", busy_hours(self._hours_of(day), time_zone)[day.weekday()])
+            for day in days[-_MOST_DAY_ROWS:]
+        ]
+        page.chart(
+            by_hour(
+                f"People on each of the last {len(rows)} days" if len(days) > len(rows) else "People by day",
+                rows,
+            )
+        )
+        if last := against_usual(self._hours_of(days[-1]), usual_day(hours, days[-1], time_zone), time_zone):
+            page.paragraph(
+                f"The last day held {last.people:.1f} people on average, against {last.usual:.1f} "
+                f"in the same hours of a usual {days[-1]:%A}."
+            )
 
-    def _peak_hour(self, counts: Sequence[Count]) -> str:
-        by_hour = defaultdict(list)
-        for count in counts:
-            by_hour[self._timeline.local(count.time).hour].append(count.people)
-        hour = max(by_hour, key=lambda hour: fmean(by_hour[hour]))
-        return _hour(hour) if any(by_hour[hour]) and self._every_s <= 3600 else ""
+    def _add_dwell(self, page: Page) -> None:
+        page.heading("Dwell times")
+        whole = self._dwell(WHOLE_SITE)
+        if whole.bins:
+            edges = dwell.BIN_MINUTES
+            labels = [*(f"{low} to {high} min" for low, high in pairwise(edges)), f"{edges[-1]} min or more"]
+            shares = [count / whole.stays for count in whole.bins]
+            page.chart(
+                bars(
+                    "Stays in a zone",
+                    [(label, s, f"{s:.0%}") for label, s in zip(labels, shares, strict=True)],
+                )
+            )
+            found = {zone: self._dwell(zone) for zone in self._zones}
+            page.table(
+                ("zone", "stays timed", "median", "mean", "share of people's time"),
+                [
+                    (zone, f"{each.stays:,}", _median(each), duration(each.mean_min), f"{each.share:.0%}")
+                    for zone, each in found.items()
+                    if each.mean_min is not None
+                ],
+            )
+        page.paragraph(dwell.basis(whole), "note")
 
-    def _day(self, time_s: float) -> date:
-        return self._timeline.local(time_s).date()
+    def _has(self, zone: str) -> bool:
+        return zone != WHOLE_SITE and zone in self._hours
 
-    def _steps(self, times: Sequence[int], values: Sequence[float]) -> tuple[list[float], list[float]]:
-        """A level stretch for each period, and a break where one is missing."""
+    def _dwell(self, zone: str) -> dwell.Dwell:
+        stays = [each for each in self._history.stays if zone in (WHOLE_SITE, each.zone)]
+        return dwell.dwell(stays, self._totals[zone].people * self._totals[zone].seconds)
+
+    def _peak_hour(self, zone: str) -> str:
+        hour, people = next(iter(mean_by_hour(self._hours[zone], self._timeline.zone).items()))
+        return _hour(hour) if people and self._every_s <= HOUR_S else ""
+
+    def _span_of(self, day: date) -> tuple[int, int]:
+        return midnight(day, self._timeline.zone), midnight(day + timedelta(1), self._timeline.zone)
+
+    def _hours_of(self, day: date) -> list[Span]:
+        start, end = self._span_of(day)
+        return [hour for hour in self._hours[WHOLE_SITE] if start <= hour.time < end]
+
+    def _plotted(self, zone: str) -> list[Span]:
+        by_period = len(self._timeline.days) <= _MOST_DAYS_BY_PERIOD and not self._history.stored_until
+        return (self._periods if by_period else self._hours)[zone]
+
+    def _curves(self, zone: str, spans: Sequence[Span], label: str = "") -> list[Series]:
+        x, people = self._steps(spans, [span.people for span in spans])
+        low, high = (self._steps(spans, [getattr(span, end) for span in spans])[1] for end in ("low", "high"))
+        curves = [Series(label, x, people, band=(low, high))]
+        if capacity := self._capacities.get(zone):
+            curves.append(Series("capacity", [-math.inf, math.inf], [capacity] * 2, "second dashed"))
+        return curves
+
+    def _steps(self, spans: Sequence[Span], values: Sequence[float]) -> tuple[list[float], list[float]]:
+        """A level stretch for each span, and a break where one is missing."""
         x: list[float] = []
         y: list[float] = []
-        for index, (time, value) in enumerate(zip(times, values, strict=True)):
-            if index and time - times[index - 1] > self._every_s:
+        end_s = -math.inf
+        for span, value in zip(spans, values, strict=True):
+            start = self._timeline.hours(span.time)
+            if span.time > end_s:
                 x.append(math.nan)
                 y.append(math.nan)
-            x += [self._timeline.hours(time), self._timeline.hours(time + self._every_s - 1)]
+            x += [start, start + span.seconds / HOUR_S]
             y += [value, value]
+            end_s = span.time + span.seconds
         return x, y
 
-    def _finish(self, axes: Axes, start_s: int, end_s: int) -> None:
-        self._timeline.label(axes, start_s, end_s)
-        axes.set_ylim(bottom=0)
-        axes.set_ylabel("people")
+
+def _highest(series: Sequence[Series]) -> float:
+    """At least 4, so that the ticks are whole people."""
+    tops = [np.asarray(each.band[1] if each.band else each.y, float) for each in series]
+    return max(float(np.nanmax(np.append(top, 4))) for top in tops)
+
+
+def _median(found: dwell.Dwell) -> str:
+    minutes = found.median_min or 0
+    return f"over {duration(minutes)}" if minutes >= dwell.BIN_MINUTES[-1] else duration(minutes)
 
 
 def _hour(hour: int) -> str:

@@ -1,70 +1,79 @@
-"""A site's report: its people, its devices (as figures 4.6 and 4.14), and the health of its nodes."""
+"""A site's report: its people, its devices (as figure 4.6), and the health of its nodes."""
 
-import math
+from collections.abc import Sequence
 from datetime import tzinfo
 from itertools import pairwise
 
-import numpy as np
-
-from radiofix.core.counting.presence import FIXED, FORGET_S, PASSING, PRESENT
-from radiofix.pipeline.counting import UNCALIBRATED
-from radiofix_host.drawing import Page, draw_floor, new_figure
+from radiofix.core.counting.presence import FIXED, PASSING, PRESENT
+from radiofix_host.pages.charts import bars, strips
+from radiofix_host.pages.floor_map import FloorMap
+from radiofix_host.pages.page import Page
 from radiofix_host.report.digest import ONE_OFF, OUTSIDE, Digest
-from radiofix_host.report.occupancy import BLUE, Occupancy
+from radiofix_host.report.hindsight import Tags
+from radiofix_host.report.history import history_of
+from radiofix_host.report.occupancy import Occupancy
 from radiofix_host.report.timeline import Timeline, duration
 
 GAP_MIN = 10
 _MOST_GAPS_LISTED = 20
-_MOST_NODE_LABELS = 40
-_STAY_EDGES_MIN = (0, 5, 15, 30, 60, 120, 180, 240, 360, 480)
+_MOST_NODE_BARS = 12
+_PROBE_EDGES = (1, 2, 5, 20, 100, 1000)
 _KINDS = {
-    PRESENT: ("tracked", "counted as devices", BLUE),
-    ONE_OFF: ("randomised bursts", "counted by their rate", "#0f9d8a"),
-    FIXED: ("fixed", "left out: steady for long", "#c2410c"),
-    PASSING: ("passing", "left out: did not stay", "#d4a017"),
-    OUTSIDE: ("outside", "left out: too weak", "#9aa5b1"),
+    PRESENT: ("tracked", "counted as devices"),
+    ONE_OFF: ("randomised bursts", "counted by their rate"),
+    FIXED: ("fixed", "left out: steady for long"),
+    PASSING: ("passing", "left out: did not stay"),
+    OUTSIDE: ("outside", "left out: not on the site"),
 }
 
 
-def add_site(page: Page, digest: Digest, every_s: int, calibrated: bool, zone: tzinfo | None) -> None:
-    timeline = Timeline(set().union(*digest.minutes.values()), zone)
+def add_site(
+    page: Page, digest: Digest, time_zone: tzinfo | None, databases: list[str], doubts: Sequence[str]
+) -> None:
+    """`doubts` are what a reader should know about the counts."""
+    site, minutes = digest.site, set().union(*digest.minutes.values())
+    heard = Timeline(minutes, time_zone)
+    maps = [FloorMap(page, site, floor) for floor in site.floors]
     page.paragraph(
-        f"{sum(digest.readings.values()):,} readings from {timeline.text(timeline.start_s)} to "
-        f"{timeline.text(timeline.end_s)}. Times are in {zone or timeline.local(timeline.start_s).tzname()}."
+        f"{digest.readings.total():,} readings from {heard.text(heard.start_s)} to "
+        f"{heard.text(heard.end_s)}. Times are in {time_zone or heard.local(heard.start_s).tzname()}.",
+        "note",
     )
+    occupancy = None
     if digest.counts:
-        if not calibrated:
-            page.paragraph(f"Note that {UNCALIBRATED.replace('`', '')}.")
-        Occupancy(digest.counts, every_s, timeline).add_to(page)
-        _add_stays(page, digest)
-        _add_kinds(page, digest)
+        history = history_of(digest, time_zone, databases)
+        stored = {hour.time // 60 for hour in history.hours if hour.time < history.stored_until}
+        timeline = Timeline(minutes | stored, time_zone)
+        if stored:
+            page.paragraph(
+                f"From {timeline.text(timeline.start_s)} to {timeline.text(history.stored_until)} the "
+                "readings have expired, and the figures are those that the hub stored.",
+                "note",
+            )
+        if history.simulated:
+            page.paragraph("Some of this history is simulated, and was never measured.", "warning")
+        occupancy = Occupancy(site, history, digest.every_s, timeline)
+        occupancy.add_facts(page)
     else:
-        page.paragraph("There are no WiFi readings, so no people are counted: tags are not people.")
+        page.paragraph(
+            "There are no WiFi readings, so no people are counted: beacons and tags are not people."
+        )
+    for warning in dict.fromkeys([*doubts, *(report.advice for report in digest.faults())]):
+        page.paragraph(_sentence(warning), "warning")
+    if occupancy:
+        occupancy.add_sections(page, maps)
+        _add_kinds(page, digest)
+    if digest.tags and digest.tags.fixes:
+        _add_tags(page, digest.tags)
     _add_hearing(page, digest)
-    _add_gaps(page, digest, timeline)
+    page.chart(*(each.plain("Zones and nodes") for each in maps))
+    _add_gaps(page, digest, heard)
 
 
-def _add_stays(page: Page, digest: Digest) -> None:
-    page.heading("Dwell times")
-    if not digest.stays_min:
-        page.paragraph("No device stayed under one address for long enough to be timed.")
-        return
-    stays = np.repeat(list(digest.stays_min), list(digest.stays_min.values()))
-    page.paragraph(
-        f"{len(stays):,} visit{'s' * (len(stays) > 1)} by tracked devices, "
-        f"with a median of {duration(float(np.median(stays)))}. "
-        f"A visit ends after {FORGET_S // 60} minutes of silence, or when the device's address or pseudonym "
-        "changes, so people stay for at least this long."
-    )
-    labels = [f"{a}–{b} min" if a < 60 else f"{a // 60}–{b // 60} h" for a, b in pairwise(_STAY_EDGES_MIN)]
-    shares = np.histogram(stays, [*_STAY_EDGES_MIN, math.inf])[0] / len(stays)
-    _add_bars(
-        page,
-        [*labels, f"{_STAY_EDGES_MIN[-1] // 60} h or more"],
-        shares.tolist(),
-        "time on the floor",
-        "visits",
-    )
+def _sentence(text: str) -> str:
+    """A node's name keeps its case."""
+    text = text.replace("`", "").removesuffix(".")
+    return f"{text}." if text[:1].isupper() else f"Note: {text}."
 
 
 def _add_kinds(page: Page, digest: Digest) -> None:
@@ -72,7 +81,7 @@ def _add_kinds(page: Page, digest: Digest) -> None:
     visits = {kind: each.total() for kind, each in digest.probes.items()}
     probes = {kind: sum(sent * n for sent, n in each.items()) for kind, each in digest.probes.items()}
     page.table(
-        ("kind", "in the count", "addresses", "share", "probes", "share"),
+        ("kind", "in the count", "addresses", "share", "probes", "share of probes"),
         [
             (
                 name,
@@ -82,30 +91,40 @@ def _add_kinds(page: Page, digest: Digest) -> None:
                 f"{probes[kind]:,}",
                 f"{probes[kind] / sum(probes.values()):.1%}",
             )
-            for kind, (name, use, _) in _KINDS.items()
+            for kind, (name, use) in _KINDS.items()
+        ],
+        stacks=True,
+    )
+    rows = []
+    for low, end in pairwise((*_PROBE_EDGES, 0)):
+        sent = (each for own in digest.probes.values() for each in own.items())
+        addresses = sum(n for probes, n in sent if low <= probes and (probes < end or not end))
+        label = f"{low:,} or more" if not end else f"{low} to {end - 1}" if end > low + 1 else str(low)
+        rows.append((label, addresses, f"{addresses:,}"))
+    page.chart(bars("Addresses, by the probes that each sent", rows))
+
+
+def _add_tags(page: Page, tags: Tags) -> None:
+    page.heading("Tags and beacons")
+    page.table(
+        ("zone", "different ones", "fixes", "share"),
+        [
+            (
+                zone or "in no zone",
+                f"{len(seen):,}",
+                f"{tags.fixes[zone]:,}",
+                f"{tags.fixes[zone] / tags.fixes.total():.0%}",
+            )
+            for zone, seen in tags.seen.items()
+            if zone or seen
         ],
     )
-    most = max(sent for each in digest.probes.values() for sent in each)
-    edges = 2.0 ** np.arange(most.bit_length() + 1)
-    figure = new_figure(9, 3.2)
-    axes = figure.subplots()
-    for kind, (name, _, colour) in _KINDS.items():
-        if sent := digest.probes[kind]:
-            heights = np.histogram(list(sent), edges, weights=list(sent.values()))[0]
-            axes.stairs(heights, edges, color=colour, label=name, lw=1.8)
-    axes.set(xscale="log", yscale="log", xlabel="probes from one address", ylabel="addresses")
-    axes.set_ylim(bottom=0.5)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter("{x:,.0f}")
-        axis.set_minor_formatter("")
-    figure.legend(loc="outside upper right", ncols=len(_KINDS), frameon=False)
-    page.figure(figure, "Addresses of each kind by their number of probes")
 
 
 def _add_hearing(page: Page, digest: Digest) -> None:
     page.heading("How many nodes hear each burst")
     total = digest.heard_by.total()
-    most = min(max(len(digest.site.nodes), 1), 12)
+    most = min(max(digest.heard_by), _MOST_NODE_BARS)
     shares = [digest.heard_by[nodes] / total for nodes in range(1, most)]
     shares.append(sum(n for nodes, n in digest.heard_by.items() if nodes >= most) / total)
     mean = sum(nodes * n for nodes, n in digest.heard_by.items()) / total
@@ -114,11 +133,9 @@ def _add_hearing(page: Page, digest: Digest) -> None:
         f"{sum(shares[2:]):.0%}, and the mean is {mean:.1f}. More nodes place a burst better."
     )
     if most > 1:
-        last = f"{most}+" if len(digest.site.nodes) > most else str(most)
-        _add_bars(page, [*map(str, range(1, most)), last], shares, "nodes that heard the burst", "bursts")
-    figure = new_figure(9, 4.2)
-    draw_floor(figure.subplots(), digest.site)
-    page.figure(figure, "The floor, with its zones and nodes")
+        labels = [*map(str, range(1, most)), f"{most}+" if max(digest.heard_by) > most else str(most)]
+        rows = [(label, share, f"{share:.0%}") for label, share in zip(labels, shares, strict=True)]
+        page.chart(bars("Bursts, by the nodes that heard each", rows))
 
 
 def _add_gaps(page: Page, digest: Digest, timeline: Timeline) -> None:
@@ -134,6 +151,12 @@ def _add_gaps(page: Page, digest: Digest, timeline: Timeline) -> None:
         else [(first, end)]
         for node, minutes in digest.minutes.items()
     }
+
+    def place(time_s: int) -> float:
+        return timeline.hours(min(max(time_s, timeline.start_s), timeline.end_s - 1))
+
+    drawn = {node: [(place(a * 60 - 1), place(b * 60)) for a, b in own] for node, own in gaps.items()}
+    page.chart(strips("When each node has data", drawn, timeline.axis()))
     page.table(
         ("node", "readings", "gaps", "missing", "longest"),
         [
@@ -147,7 +170,6 @@ def _add_gaps(page: Page, digest: Digest, timeline: Timeline) -> None:
             for node, own in gaps.items()
         ],
     )
-    _plot_gaps(page, gaps, timeline)
     longest = sorted(((b - a, a, b, node) for node, own in gaps.items() for a, b in own), reverse=True)
     if longest:
         page.paragraph("The longest gaps:" if len(longest) > _MOST_GAPS_LISTED else "The gaps:")
@@ -158,33 +180,3 @@ def _add_gaps(page: Page, digest: Digest, timeline: Timeline) -> None:
                 for length, a, b, node in longest[:_MOST_GAPS_LISTED]
             ],
         )
-
-
-def _plot_gaps(page: Page, gaps: dict[str, list[tuple[int, int]]], timeline: Timeline) -> None:
-    figure = new_figure(9, 1.2 + 0.28 * min(len(gaps), _MOST_NODE_LABELS))
-    axes = figure.subplots()
-
-    def place(time_s: int) -> float:
-        return timeline.hours(min(max(time_s, timeline.start_s), timeline.end_s - 1))
-
-    whole = (timeline.start_s // 60, timeline.end_s // 60)
-    for row, own in enumerate(gaps.values()):
-        for spans, colour in (([whole], BLUE), (own, "#f3c4ae")):
-            ends = [(place(a * 60 - 1), place(b * 60)) for a, b in spans]
-            axes.broken_barh([(a, b - a) for a, b in ends], (row - 0.35, 0.7), color=colour)
-    shown = range(0, len(gaps), math.ceil(len(gaps) / _MOST_NODE_LABELS))
-    axes.set_yticks(shown, list(gaps)[:: shown.step])
-    axes.set(ylim=(len(gaps) - 0.5, -0.5), xlabel="blue: data, orange: gap")
-    timeline.label(axes, timeline.start_s, timeline.end_s)
-    page.figure(figure, "When each node has data")
-
-
-def _add_bars(page: Page, labels: list[str], shares: list[float], across: str, of: str) -> None:
-    figure = new_figure(9, 2.8)
-    axes = figure.subplots()
-    bars = axes.bar(labels, [100 * share for share in shares], color=BLUE)
-    axes.bar_label(bars, [f"{share:.0%}" if share else "" for share in shares], fontsize=9)
-    axes.set(xlabel=across, ylabel=f"% of {of}")
-    axes.tick_params(axis="x", labelsize=9)
-    axes.margins(y=0.12)
-    page.figure(figure, f"Share of {of} by {across}")

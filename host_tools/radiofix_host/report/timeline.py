@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterable
 from datetime import UTC, datetime, tzinfo
 
-from matplotlib.axes import Axes
+from radiofix_host.pages.charts import Axis
 
-_MOST_TICKS = 10
+_MOST_TICKS = 7
 _STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360)
 
 
 class Timeline:
     def __init__(self, minutes: Iterable[int], zone: tzinfo | None) -> None:
         """`minutes` are since the epoch. A zone of None is this computer's."""
-        self._zone = zone
+        self.zone = zone
         ordered = sorted(minutes)
         self.start_s, self.end_s = ordered[0] * 60, ordered[-1] * 60 + 60
         # Every time zone's days begin on a quarter of an hour.
@@ -21,7 +21,7 @@ class Timeline:
         self._place = {day: index for index, day in enumerate(self.days)}
 
     def local(self, time_s: float) -> datetime:
-        return datetime.fromtimestamp(time_s, UTC).astimezone(self._zone)
+        return datetime.fromtimestamp(time_s, UTC).astimezone(self.zone)
 
     def text(self, time_s: float) -> str:
         return f"{self.local(time_s):%a %Y-%m-%d %H:%M}"
@@ -32,24 +32,17 @@ class Timeline:
         hour = moment.hour + moment.minute / 60 + moment.second / 3600
         return 24 * self._place.get(moment.date(), math.nan) + hour
 
-    def label(self, axes: Axes, start_s: float, end_s: float) -> None:
-        left = self.hours(start_s)
-        right = max(self.hours(end_s - 1), left + 1 / 60)
+    def axis(self, start_s: float | None = None, end_s: float | None = None) -> Axis:
+        """Of a span, or else of the whole."""
+        left = self.hours(start_s or self.start_s)
+        right = max(self.hours((end_s or self.end_s) - 1), left + 1 / 60)
         if right - left > 48:
-            every = math.ceil(len(self.days) / _MOST_TICKS)
-            axes.set_xticks(range(0, 24 * len(self.days), 24), minor=True)
-            axes.grid(True, "both", "x", color="#e6eaef")
-            shown = range(0, len(self.days), every)
-            axes.set_xticks(
-                [24 * i for i in shown], [f" {self.days[i]:%a\n %d %b}" for i in shown], ha="left"
-            )
-            left = 24 * (left // 24)
-        else:
-            most = _MOST_TICKS * axes.get_position().width
-            step = next((step for step in _STEPS_MIN if (right - left) * 60 / step <= most), 720)
-            ticks = range(math.ceil(left * 60 / step) * step, int(right * 60) + 1, step)
-            axes.set_xticks([tick / 60 for tick in ticks], [self._clock(tick) for tick in ticks])
-        axes.set_xlim(left, right)
+            shown = range(0, len(self.days), math.ceil(len(self.days) / _MOST_TICKS))
+            days = [(24.0 * index, f"{self.days[index]:%a\n%d %b}") for index in shown]
+            return Axis(0, 24 * len(self.days), days, labels_follow=True)
+        step = next((step for step in _STEPS_MIN if (right - left) * 60 / step <= _MOST_TICKS), 720)
+        ticks = range(math.ceil(left * 60 / step - 1e-6) * step, int(right * 60) + 1, step)
+        return Axis(left, right, [(tick / 60, self._clock(tick)) for tick in ticks])
 
     def _clock(self, minute: int) -> str:
         if minute % 1440 == 0 and minute // 1440 < len(self.days):

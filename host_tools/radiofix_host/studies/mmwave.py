@@ -1,4 +1,15 @@
-"""Chapter 3: one station in the middle of a wall, by its number of elements. Figures 3.4 to 3.6."""
+"""Chapter 3: one station in the middle of a wall, by its number of elements. Figures 3.4 to 3.6.
+
+Where the link model departs from the print, and why:
+- (3.2) doubles every term. Here it is the logarithm of (3.1).
+- (3.5) misplaces β, and (3.17) drops the halves. |A| is the sum (3.4).
+- The gain is |A| in print and in this study. A site's default is |A|²/N, as power is the field squared.
+- The sectors' angles are not given. Even steps in cos φ give the printed coverage.
+- (3.16) lacks the 1/G of a logarithm's derivative. It is derived anew, and agrees with finite differences.
+- (3.11) is not a Newton step, and side lobes make local minima, so the search of core/mle.py is used.
+- Nulls are infinitely deep, where the bound is far too hopeful; a site may set `null_depth_db`.
+- The array is as strong behind as in front. A real one has a ground plane: `front_to_back_db`.
+"""
 
 from collections.abc import Callable, Iterator
 

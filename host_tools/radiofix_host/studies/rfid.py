@@ -1,4 +1,17 @@
-"""Chapter 2: four RFID antennas in the room, by placement, angle, power and configuration."""
+"""Chapter 2: four RFID antennas in the room, by placement, angle, power and configuration.
+
+Where the link model departs from the print, and why:
+- (2.2), (2.9) and (2.10) take 20 log10 of a power, and then no tag is ever read. It is 10 log10 here.
+- α is θ + asin(H/d), not θ − asin(H/d), since a smaller θ must point the beam down.
+- (2.6) and (2.26) to (2.28) do not follow from (2.5), so the gradients are taken from that.
+- An antenna has a back (`front_to_back_db`) and nulls 40 dB deep. Past 45° of tilt it turns as a rigid body.
+- Tags wake at the −20 dBm of (2.11), not the −18 dBm of table 2.2. The fitted μ|Γ|² goes with that value.
+- P is called EIRP, yet is multiplied by the gain. Here it is the power at the port.
+- The array placement has no coordinates. It is evenly spaced, at 1, 3, 5 and 7 m along one wall.
+
+The text's shares for figures 2.7 and 2.8 seem to swap the side and corner placements: 97% within 1 m is more
+than the side placement covers. They are listed as printed.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import product

@@ -15,19 +15,27 @@ _BUDGET = ("frequency_mhz", "power_dbm", "loss_db", "sigma_db", "sensitivity_dbm
 
 @dataclass(frozen=True)
 class MmwaveSettings:
+    # The carrier.
     frequency_mhz: float = setting(60000.0, 1000, 400000)
+    # A station's power, before its array's gain.
     power_dbm: float = setting(30.0, -30, 80)
+    # All other losses; `calibrate` fits it.
     loss_db: float = setting(30.0, -50, 150)
+    # The error of one level.
     sigma_db: float = setting(2.0, 0.001, 30)
+    # A weaker sector is not heard.
     sensitivity_dbm: float = setting(-80.0, -200, -20)
     # How far one device's power may be from another's, for the tracker.
     device_spread_db: float = setting(1.0, 0, 30)
-    # The linear array.
+    # The array's gain: "power" is |A|²/N, and "amplitude" is the dissertation's |A|.
     gain: str = setting("power", choices=("power", "amplitude"))
+    # How far below a sector's peak its nulls stop, about 20 for a real array; default: no limit.
     null_depth_db: float | None = setting(None, 3, 120)
+    # How much weaker the array is behind.
     front_to_back_db: float = setting(20.0, 0, 100)
-    # In its place: a folder of measured patterns, and the gain at the strongest point of any of them.
+    # A folder of measured patterns, relative to this file, in place of the linear array.
     patterns: str = setting("")
+    # The gain at the strongest point of any of those patterns.
     pattern_peak_dbi: float = setting(15.0, -20, 60)
 
     def link_model(self, floor: Floor, nodes: Sequence[Node], folder: Path, **fitted: float) -> LinkModel:
