@@ -71,7 +71,7 @@ def test_a_lock_holds_the_libraries_that_its_service_can_import_and_no_others(bo
     libraries = {canonicalize_name(distributions[top][0]) for top in tops - NEVER_REACHED}
     locked = pins(Device(board, "pi"), "3.13")
     assert {needs.name for needs in declared(profile)} & set(locked) <= libraries
-    assert libraries - set(locked) <= set(profile.leave_out)
+    assert libraries <= set(locked)
 
 
 def test_scapy_comes_only_with_its_flag():

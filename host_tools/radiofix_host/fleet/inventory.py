@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path, PureWindowsPath
 
 from radiofix.errors import InputError
-from radiofix.formats.settings import load_settings, nearest, read_toml, setting
+from radiofix.formats.settings import check_version, load_settings, nearest, read_toml, setting
 from radiofix.formats.site import Site
 from radiofix_host.fleet.private_files import ignore_secrets, write_public
 from radiofix_host.fleet.profiles import board_names
@@ -70,10 +70,7 @@ def inventory_path(site: Site) -> Path:
 def load_devices(site: Site, previews: bool = False) -> dict[str, Device]:
     path = inventory_path(site)
     table = read_toml(path) if path.exists() else {}
-    if table.get("version", VERSION) != VERSION:
-        raise InputError(
-            f"{path}: version is {table['version']!r}, and this radiofix reads {VERSION}; upgrade radiofix"
-        )
+    check_version(table.get("version", VERSION), VERSION, path)
     devices = load_settings(_Inventory, table, str(path)).devices
     return {
         unicodedata.normalize("NFC", name): _with_portable_identity(site, device)
