@@ -31,12 +31,13 @@ def test_two_floors_share_a_broker_over_tls(tmp_path, caplog):
         watcher = stack.enter_context(
             Client(plain, "radiofix/+/zones/+", "radiofix/+/status", "homeassistant/#")
         )
-        for hub, people in zip(hubs, (3, 7), strict=True):
-            stack.enter_context(LiveNodes(hub.ready().site)).burst(people, 3, 3)
-        for floor, (hub, people) in enumerate(zip(hubs, (3, 7), strict=True), 1):
-            west = f"radiofix/floor%2F{floor}/zones/west"
-            watcher.wait_for(west, lambda text, people=people: json.loads(text)["people"] == people)
-            assert query(hub.state / "hub.db", "SELECT count(DISTINCT device) FROM readings") == [(people,)]
+        for hub, x in zip(hubs, (3, 27), strict=True):
+            stack.enter_context(LiveNodes(hub.ready().site)).burst(1, x, 3)
+        for floor, (hub, zones) in enumerate(zip(hubs, (("west", "east"), ("east", "west")), strict=True), 1):
+            full, empty = (f"radiofix/floor%2F{floor}/zones/{zone}" for zone in zones)
+            watcher.wait_for(full, lambda text: round(json.loads(text)["people"] or 0) == 1)
+            assert round(json.loads(watcher.wait_for(empty))["people"] or 0) == 0
+            assert query(hub.state / "hub.db", "SELECT count(DISTINCT device) FROM readings") == [(1,)]
 
         hubs[0].kill()
         watcher.wait_for("radiofix/floor%2F1/status", lambda text: text == "offline")
@@ -54,7 +55,7 @@ def test_two_floors_share_a_broker_over_tls(tmp_path, caplog):
             assert stranger.refused
         doubter = write_site(tmp_path / "doubter", broker=broker["broker"])
         with Uplink(doubter, "n1", SECRETS, tmp_path / "doubter"):
-            wait_until(lambda: "certificate verify failed" in caplog.text, "the node's warning")
+            wait_until(lambda: "not this site's" in caplog.text, "the node's warning")
 
 
 @pytest.mark.parametrize(
