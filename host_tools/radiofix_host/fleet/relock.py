@@ -18,7 +18,7 @@ from urllib.parse import unquote
 
 import tomli_w
 from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name, parse_wheel_filename
+from packaging.utils import NormalizedName, canonicalize_name, parse_wheel_filename
 from packaging.version import Version
 
 from radiofix_host.fleet.dependencies import MACHINES, PACKAGES_LOCK, PYTHONS, download
@@ -45,7 +45,7 @@ def declared(profile: Profile) -> list[Requirement]:
 
 def lock_text(wanted: Iterable[Requirement], left_out: set[str], python: str) -> str:
     """Walks the dependencies itself, since pip would judge their markers by this computer, not by the Pi."""
-    versions: dict[str, Version] = {}
+    versions: dict[NormalizedName, Version] = {}
     hashes, asked = defaultdict(set), list(wanted)
     for needs in asked:
         name = canonicalize_name(needs.name)
