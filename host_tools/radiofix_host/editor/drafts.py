@@ -30,7 +30,8 @@ class Changed(NamedTuple):
 def draft_of(document: Document, describe: Callable[[str], dict[str, Any]]) -> Draft:
     """`describe` takes a picture's name, and gives what else the page needs of it."""
     site, floors = parse_site(document), []
-    for source, entry in list(enumerate(document.get("floors", []))) or [(None, {"id": ""})]:
+    listed: dict[int | None, Document] = dict(enumerate(document.get("floors", []))) or {None: {"id": ""}}
+    for source, entry in listed.items():
         floor = site.floor_named(_composed(entry["id"]))
         name = picture_name(site, floor)
         floors.append(
@@ -71,7 +72,7 @@ def changed(base: Document, draft: Draft) -> Changed:
 
 def _put_floors(document: Document, floors: list[dict[str, Any]]) -> None:
     old = document.get("floors", [])
-    entries = [{} if floor["source"] is None else old[floor["source"]] for floor in floors]
+    entries: list[Document] = [{} if floor["source"] is None else old[floor["source"]] for floor in floors]
     lowest = min(floors, key=lambda floor: floor["elevation"])
     background = document.get("hub", {}).get("background")
     hidden = entries[floors.index(lowest)].get("picture", document.get("picture"))

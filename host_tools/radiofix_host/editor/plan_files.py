@@ -9,7 +9,7 @@ import warnings
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, UnidentifiedImageError
 
 from radiofix.errors import InputError
 from radiofix.formats.picture import MAX_PICTURE_BYTES
@@ -56,7 +56,7 @@ def _raster(name: str, content: bytes) -> PlanPicture:
         sideways = image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8)
     except Image.DecompressionBombError:
         raise too_many from None
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         raise InputError(f"{name} is not a PNG, JPEG, WebP, SVG or PDF file") from None
     except (OSError, ValueError, SyntaxError) as error:
         raise InputError(f"{name} is damaged: {error}") from None

@@ -48,7 +48,7 @@ class SiteFile:
             self._texts[stamp] = text
             if len(self._texts) > _MOST_TEXTS:
                 del self._texts[next(iter(self._texts))]
-        draft = draft_of(document, self._pictures.describe) | {"base": stamp}
+        draft: Draft = draft_of(document, self._pictures.describe) | {"base": stamp}
         if not stamp:
             draft |= {"name": folder_name(self.path), "nodes": [], "zones": []}
             draft["floors"][0]["unbounded"] = True

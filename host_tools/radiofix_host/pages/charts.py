@@ -75,7 +75,7 @@ def strips(title: str, gaps: dict[str, list[tuple[float, float]]], across: Axis)
     """A strip for each name, with its gaps marked."""
     rows = []
     for name, own in gaps.items():
-        marks = (_rectangle(*across.percent(gap), "second") for gap in own)
+        marks = (_rectangle(start, end, "second") for start, end in map(across.percent, own))
         rows.append((name, _stretched(_rectangle(0, 100, "first") + "".join(marks), f"{len(own)} gaps"), ""))
     rows.append(("", f'<div class="plot">{_labels(across)}</div>', ""))
     return figure(title, _rows(rows), [("data", "first"), ("gap", "second")])

@@ -85,6 +85,8 @@ class Occupancy:
             series.append(Series("tracked devices", *self._steps(spans, tracked), "grey"))
         page.chart(lines("The whole site", series, self._timeline.axis(), round_axis(_highest(series))))
         note = f"Peaks are means over {self._every_s} s. The band is the 90% interval."
+        if spans is self._hours[WHOLE_SITE]:
+            note += " The curve shows each hour's mean."
         if series[-1].tone == "grey":
             note += " Tracked devices keep one address, which most phones do not."
         page.paragraph(note, "note")
@@ -254,11 +256,13 @@ class Occupancy:
         y: list[float] = []
         end_s = -math.inf
         for span, value in zip(spans, values, strict=True):
-            start = self._timeline.hours(span.time)
+            # A long period may begin before the recording's first day.
+            early_s = min(max(self._timeline.start_s - span.time, 0), span.seconds)
+            start = self._timeline.hours(span.time + early_s)
             if span.time > end_s:
                 x.append(math.nan)
                 y.append(math.nan)
-            x += [start, start + span.seconds / HOUR_S]
+            x += [start, start + (span.seconds - early_s) / HOUR_S]
             y += [value, value]
             end_s = span.time + span.seconds
         return x, y

@@ -37,7 +37,9 @@ class Timeline:
         left = self.hours(start_s or self.start_s)
         right = max(self.hours((end_s or self.end_s) - 1), left + 1 / 60)
         if right - left > 48:
-            shown = range(0, len(self.days), math.ceil(len(self.days) / _MOST_TICKS))
+            # A label follows its tick, so the last needs room.
+            every = math.ceil(len(self.days) / _MOST_TICKS)
+            shown = range(0, len(self.days) - every + 1, every)
             days = [(24.0 * index, f"{self.days[index]:%a\n%d %b}") for index in shown]
             return Axis(0, 24 * len(self.days), days, labels_follow=True)
         step = next((step for step in _STEPS_MIN if (right - left) * 60 / step <= _MOST_TICKS), 720)

@@ -2,7 +2,7 @@
 
 import { byId, roundUp, setText, svg } from "../hub/dom.js";
 import { drawFloor, drawPicture, drawShading, drawWalls, View } from "../hub/drawing.js";
-import { boxOf, corners, ends, sides } from "./geometry.js";
+import { beyond, boxOf, corners, ends, sides } from "./geometry.js";
 
 const MARGIN_PX = 26;
 const [LEAST_SCALE, MOST_SCALE] = [0.1, 2000];
@@ -32,13 +32,16 @@ export class Board {
     return [byId("sheet").clientWidth, byId("sheet").clientHeight];
   }
 
-  // To the bounds, or to the whole plan while that is still to be scaled, lined up or bounded.
+  // To the bounds and nodes, or to the whole plan while that is still to be scaled, lined up or bounded.
   fit(wholePlan = false) {
     const { bounds, picture, unbounded } = this.#draft.floor;
     const alone = picture && (unbounded || picture.unscaled);
-    const [x0, y0, x1, y1] = alone
-      ? picture.bounds
-      : boxOf([bounds, (wholePlan && picture?.bounds) || bounds].flatMap(ends));
+    const near = this.#draft
+      .nodes()
+      .map((node) => node.position)
+      .filter((at) => beyond(bounds, at) < Math.max(...sides(bounds)));
+    const shown = [...ends(bounds), ...near, ...(wholePlan && picture ? ends(picture.bounds) : [])];
+    const [x0, y0, x1, y1] = alone ? picture.bounds : boxOf(shown);
     const [width, height] = this.size;
     const scale = Math.min((width - 2 * MARGIN_PX) / (x1 - x0), (height - 2 * MARGIN_PX) / (y1 - y0));
     this.view = new View((x0 + x1 - width / scale) / 2, (y0 + y1 + height / scale) / 2, scale);

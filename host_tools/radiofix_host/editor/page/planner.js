@@ -5,6 +5,7 @@ import { kindOf, RADIOS, replaceNodes } from "./edits.js";
 import { ask } from "./server.js";
 
 const SETTLE_MS = 200;
+const FIRST_NODES = 4;
 const percent = (share) => `${Math.round(100 * share)}%`;
 
 export class Planner {
@@ -19,7 +20,7 @@ export class Planner {
       ...Object.entries(RADIOS).map(([value, name]) => html("option", { value }, name)),
     );
     byId("kind").value = Object.keys(RADIOS).sort((a, b) => count(b) - count(a))[0];
-    byId("kind").onchange = byId("shade").onchange = () => this.update();
+    byId("kind").onchange = byId("shade").onchange = byId("keep").onchange = () => this.update();
     byId("placing").onsubmit = (event) => (event.preventDefault(), this.#place());
   }
 
@@ -30,6 +31,11 @@ export class Planner {
   }
 
   update(dragging = false) {
+    // Until a number is typed, the button moves the floor's nodes and removes none.
+    const own = this.draft
+      .nodes()
+      .filter((node) => kindOf(node) === this.editor.kind && node.enabled !== false);
+    byId("count").defaultValue = byId("keep").checked ? 1 : own.length || FIRST_NODES;
     byId("place").disabled = !this.#question;
     if (this.#placing && this.#placing.asked !== JSON.stringify(this.#question)) this.#placing.stop.abort();
     this.#shade();

@@ -62,7 +62,7 @@ export async function askScale(draft, a, b) {
   const { picture, bounds, unbounded } = draft.floor;
   const answer = await askNumber({
     title: "How far apart are they?",
-    label: "Distance in metres, or with cm, mm or ft after it",
+    label: "Distance, such as 12.5 m or 40 ft",
     read: lengthOf,
     complaint: `Give a length from 0.1 to ${LONGEST_M} m.`,
     option: picture.unscaled || unbounded || isStretched(picture) ? null : "Resize what is drawn on it too",
