@@ -41,3 +41,13 @@ class Cells:
         ]
         prior = np.concatenate([table[2] for table in tables])
         return np.concatenate([np.array(table[0]) for table in tables], axis=1), prior / prior.sum()
+
+    def nearest(self, storey: int, x: float, y: float) -> int:
+        return int(np.argmin(np.where(self.storey == storey, np.hypot(self.x - x, self.y - y), np.inf)))
+
+
+def variety_db(levels_dbm: Floats) -> float:
+    """How far a typical column's level varies from sample to sample, glitches aside."""
+    columns = (np.sort(column[~np.isnan(column)]) for column in levels_dbm.T)
+    ranges = [each[len(each) * 3 // 4] - each[len(each) // 4] for each in columns if len(each) > 1]
+    return float(np.median(ranges or [0.0])) / 1.35

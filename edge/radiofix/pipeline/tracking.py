@@ -61,7 +61,7 @@ class SiteTracker:
     def update_by_kind(self, window: Window) -> dict[str, tuple[Window, list[Fix]]]:
         """For each radio, its share of the window with the levels put right, and the fixes from it."""
         results = {}
-        for kind, share in self._split(window).items():
+        for kind, share in self.split(window).items():
             if share.devices and self.monitors[kind].observe(share):
                 self._take_stock()
             share = self.monitors[kind].corrected(share)
@@ -88,8 +88,7 @@ class SiteTracker:
     def _take_stock(self) -> None:
         self.down = self._offline.union(*(monitor.down for monitor in self.monitors.values()))
         for tracker in self.trackers.values():
-            if hasattr(tracker, "set_down"):
-                tracker.set_down(self.down)
+            tracker.set_down(self.down)
         told = set()
         for id, fault, advice, _, _ in self.reports():
             if fault != self._faults.get(id) and (id, fault) not in self._said and not self.quiet:
@@ -102,7 +101,8 @@ class SiteTracker:
                     log.warning("warning: %s %s", advice, _REMEDIES.get(fault, meanwhile))
             self._faults[id] = fault
 
-    def _split(self, window: Window) -> dict[str, Window]:
+    def split(self, window: Window) -> dict[str, Window]:
+        """Each radio's share, with only the gains that the site file knows taken off."""
         shares = {kind: Window(window.tick, {}) for kind in self.kinds}
         offset_db = self._offset_db
         as_heard = not any(offset_db.values())

@@ -1,29 +1,33 @@
-"""Fits a model to a survey (readings with x and y), or with --people to head counts.
+"""Fits a model to a survey, to readings with no places at all, or with --people to head counts.
 
-Plain readings of the site's RFID reference tags serve as a survey too.
-With --model the new fit is added to an earlier model, so that one file holds both.
+Rows with x and y are a survey, and so are plain readings of the site's RFID reference tags. From the other
+rows it learns by itself: carry a phone or a beacon round the floor for five minutes, or let the site run for
+a day. It keeps only what helps, and says what that was. With --model it brings an earlier model up to date.
 
 Example:
   radiofix calibrate site.toml survey.csv -o model.json
+  radiofix calibrate site.toml walk.csv -o model.json
   radiofix calibrate site.toml day1.pcap day2.pcap --people heads.csv --model model.json -o model.json
 """
 
 import argparse
 import logging
 import math
+import os
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
 from radiofix import options
 from radiofix.formats.model import Model, load_model, save_model
-from radiofix.formats.output import refuse_overwrite
-from radiofix.formats.readings import SurveyRow, read_survey
+from radiofix.formats.problems import Problems
+from radiofix.formats.readings import Reading, SurveyRow
 from radiofix.formats.site import Site, load_site
-from radiofix.formats.table import Problems
 from radiofix.pipeline.inputs import Inputs
 
 log = logging.getLogger(__name__)
+
+_ROWS_PER_SHOW = 2000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,36 +43,53 @@ def run(args: argparse.Namespace) -> int:
     model = replace(load_model(args.model), site=site.name)
     problems = Problems()
     inputs = Inputs(site, args.inputs, problems, args.secrets)
-    refuse_overwrite(args.output, [args.site, args.people, *(source.path for source in inputs.sources)])
     if args.people:
         from radiofix_host.calibration.people import calibrate_people
 
         model = replace(model, people=calibrate_people(site, inputs, args.people, model, problems))
     else:
-        model = _with_survey(site, model, inputs, problems)
+        model = _with_radios(site, model, inputs, args, problems)
     save_model(model, args.output)
     problems.warn()
     return 0
 
 
-def _with_survey(site: Site, model: Model, inputs: Inputs, problems: Problems) -> Model:
-    from radiofix.pipeline.calibration import calibrate
-    from radiofix_host.terminal import progress
+def _with_radios(
+    site: Site, model: Model, inputs: Inputs, args: argparse.Namespace, problems: Problems
+) -> Model:
+    from radiofix.pipeline.learning.calibrating import calibrate_from
+    from radiofix_host.terminal import progress, stage
 
-    with progress("calibrating", total=None):
-        result = calibrate(site, _survey_rows(site, inputs, problems), problems)
-    print("\n".join(result.lines), file=sys.stderr)
-    for warning in result.warnings:
-        log.warning("warning: %s", warning)
-    return replace(model, radios=model.radios | result.model.radios)
-
-
-def _survey_rows(site: Site, inputs: Inputs, problems: Problems) -> Iterator[SurveyRow]:
-    places, node_ids = site.rfid.reference_places(), [node.id for node in site.nodes]
-    for source in inputs.sources:
-        for row in read_survey(source.path, problems, bool(places), node_ids):
+    def rows() -> Iterator[Reading | SurveyRow]:
+        places = site.rfid.reference_places()
+        for number, row in enumerate(inputs.survey_rows()):
             reading, x, y = row
             if not math.isnan(x + y):
                 yield row
-            elif reading.device in places:
-                yield SurveyRow(reading, *places[reading.device], row.floor)
+            else:
+                yield (
+                    SurveyRow(reading, *places[reading.device], row.floor)
+                    if reading.device in places
+                    else reading
+                )
+            if not number % _ROWS_PER_SHOW:
+                show(0.25 * inputs.share_read())
+
+    def in_step() -> Iterator[Reading]:
+        # The first pass has noted what is wrong with the files.
+        again = Inputs(site, args.inputs, Problems(), args.secrets)
+        for number, reading in enumerate(again):
+            yield reading
+            if not number % _ROWS_PER_SHOW:
+                show(0.25 + 0.5 * again.share_read())
+
+    with progress("calibrating") as show:
+        are_files = all(source.path != "-" and os.path.isfile(source.path) for source in inputs.sources)
+        result = calibrate_from(
+            site, rows(), model, problems, in_step() if are_files else None, stage(show, 0.75, 1)
+        )
+    for line in result.lines:
+        print(line, file=sys.stderr)
+    for warning in result.warnings:
+        log.warning("warning: %s", warning)
+    return result.model

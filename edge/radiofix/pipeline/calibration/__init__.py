@@ -36,41 +36,56 @@ class Calibration:
 
 def calibrate(site: Site, rows: Iterable[SurveyRow], problems: Problems | None = None) -> Calibration:
     """Fits every radio that the rows cover."""
-    problems = Problems() if problems is None else problems
-    gatherers = _gather(site, rows, problems)
-    result = Calibration(Model(site.name))
-    for kind, gatherer in gatherers.items():
-        if len(gatherer) >= MIN_SPOTS:
-            result.model.radios[kind] = _calibrate_radio(site, kind, gatherer.spots(), result)
-        else:
-            result.warnings.append(f"the survey has too few {kind} spots, so that radio stays uncalibrated")
-    if not result.model.radios:
-        found = max(map(len, gatherers.values()), default=0)
-        skipped = f" ({problems.summary()})" if problems.counts else ""
-        raise InputError(f"the survey has readings at {found} places, and needs {MIN_SPOTS} or more{skipped}")
-    return result
-
-
-def _gather(site: Site, rows: Iterable[SurveyRow], problems: Problems) -> dict[str, SpotGatherer]:
-    gatherers = {kind: SpotGatherer(formula_model(site, kind).links) for kind in site.kinds}
-    gatherer_of = {link: gatherer for gatherer in gatherers.values() for link in gatherer.links}
-    storeys = _Storeys(site)
-    offsets_db = {node.id: node.offset_db for node in site.nodes}
-    disabled = {node.id for node in site.disabled_nodes}
+    survey = Survey(site, Problems() if problems is None else problems)
     for row in rows:
+        survey.add(row)
+    return survey.calibrate()
+
+
+class Survey:
+    """Gathers rows into each radio's spots."""
+
+    def __init__(self, site: Site, problems: Problems) -> None:
+        self.gatherers = {kind: SpotGatherer(formula_model(site, kind).links) for kind in site.kinds}
+        self.rows = 0
+        self._site, self._problems = site, problems
+        self._gatherer_of = {link: each for each in self.gatherers.values() for link in each.links}
+        self._storeys = _Storeys(site)
+        self._offsets_db = {node.id: node.offset_db for node in site.nodes}
+        self._disabled = {node.id for node in site.disabled_nodes}
+
+    def add(self, row: SurveyRow) -> None:
         reading, x, y = row[:3]
-        storey = storeys.number(row[3] if len(row) == 4 else getattr(row, "floor", ""))
-        link, floor = reading.link, site.floors[storey]
+        storey = self._storeys.number(row[3] if len(row) == 4 else getattr(row, "floor", ""))
+        link, floor, note = reading.link, self._site.floors[storey], self._problems.note
+        self.rows += 1
         if not (possible_level(reading.rssi) and math.isfinite(x + y)):
-            problems.note("readings with an impossible level or place skipped", f"from {reading.node!r}")
-        elif link not in gatherer_of:
-            if reading.node not in disabled:
-                problems.note("readings from unknown nodes skipped", repr(reading.node))
+            note("readings with an impossible level or place skipped", f"from {reading.node!r}")
+        elif link not in self._gatherer_of:
+            if reading.node not in self._disabled:
+                note("readings from unknown nodes skipped", repr(reading.node))
         elif math.dist((x, y), floor.clamp(x, y)) > max(floor.width, floor.depth) * _OUTSIDE_SHARE:
-            problems.note("readings far outside the site's bounds skipped", f"x = {x:g}, y = {y:g}")
+            note("readings far outside the site's bounds skipped", f"x = {x:g}, y = {y:g}")
         else:
-            gatherer_of[link].add(link, reading.rssi - offsets_db[link[0]], x, y, storey)
-    return gatherers
+            self._gatherer_of[link].add(link, reading.rssi - self._offsets_db[link[0]], x, y, storey)
+
+    def calibrate(self, kinds: Iterable[str] | None = None) -> Calibration:
+        site, problems = self._site, self._problems
+        result = Calibration(Model(site.name))
+        for kind in site.kinds if kinds is None else kinds:
+            if len(self.gatherers[kind]) >= MIN_SPOTS:
+                result.model.radios[kind] = _calibrate_radio(site, kind, self.gatherers[kind].spots(), result)
+            else:
+                result.warnings.append(
+                    f"the survey has too few {kind} spots, so that radio stays uncalibrated"
+                )
+        if not result.model.radios:
+            found = max(map(len, self.gatherers.values()), default=0)
+            skipped = f" ({problems.summary()})" if problems.counts else ""
+            raise InputError(
+                f"the survey has readings at {found} places, and needs {MIN_SPOTS} or more{skipped}"
+            )
+        return result
 
 
 class _Storeys:

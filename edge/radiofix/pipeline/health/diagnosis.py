@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.pipeline.cells import Floats
+from radiofix.pipeline.cells import Floats, variety_db
 from radiofix.pipeline.health.prediction import Prediction, Predictor
 
 _GAINS_DB = np.arange(-36.0, 36.1, 1.5)
@@ -71,15 +71,14 @@ class Diagnosis:
         # What a node read before it last changed was read with another gain.
         used = heard & ~left_out & (np.arange(len(heard))[:, None] >= since)
         prediction = self._predictor.fit(levels_dbm, used, self._gain_db)
-        weights = prediction.novelty * np.interp(_variety_db(levels_dbm), _VARIETY_DB, (0.01, 1))
+        weights = prediction.novelty * np.interp(variety_db(levels_dbm), _VARIETY_DB, (0.01, 1))
         errors, leanings = [np.zeros((0, 2))], np.full((nodes, nodes), -np.inf)
         for node in range(nodes):
-            mean_dbm, sd_db, witnessed = prediction.without(node)
-            at = np.flatnonzero(heard[:, node] & witnessed)
+            at, mean_dbm, sd_db = prediction.without([node], heard)
             if len(at) < 2:
                 self.verdicts[node] = Verdict()
                 continue
-            levels, mean_dbm, sd_db = levels_dbm[at, node], mean_dbm[at], sd_db[at]
+            levels = levels_dbm[at, node]
             leanings[node] = _leanings(node, levels, mean_dbm, sd_db, weights[at])
             verdict = self._judge(node, levels, mean_dbm, sd_db, weights[at], leanings[node])
             self.verdicts[node] = verdict._replace(since=int(at[verdict.since]) if verdict.since else 0)
@@ -158,15 +157,13 @@ class Diagnosis:
     def _swap(
         self, pair: tuple[int, int], levels_dbm: Floats, prediction: Prediction, weights: Floats
     ) -> Swap:
-        mean_dbm, sd_db, witnessed = prediction.without(*pair)
+        at, mean_dbm, sd_db = prediction.without(pair, ~np.isnan(levels_dbm))
         prior = self._gain_prior()
 
         def fit(node: int, place: int) -> Floats:
-            levels = levels_dbm[:, node]
-            logs = _log_density(
-                np.nan_to_num(levels), mean_dbm[:, place, None] + _GAINS_DB, sd_db[:, place, None]
-            )
-            return _log_sum(_from_each_on(logs, weights * (witnessed & ~np.isnan(levels))) + prior, axis=1)
+            levels, logs = levels_dbm[at, node], np.zeros((len(weights), len(_GAINS_DB)))
+            logs[at] = _log_density(levels, mean_dbm[:, place, None] + _GAINS_DB, sd_db[:, place, None])
+            return _log_sum(_from_each_on(np.nan_to_num(logs), weights) + prior, axis=1)
 
         first, second = (fit(node, other) - fit(node, node) for node, other in (pair, pair[::-1]))
         # One node that fits anywhere better than at home must not drag a sound one with it.
@@ -191,13 +188,6 @@ def _leanings(node: int, levels: Floats, mean_dbm: Floats, sd_db: Floats, weight
     recent = weights * np.linspace(0.2, 1.0, len(weights)) ** 2
     fits = recent @ _log_density(levels, mean_dbm + 0.7 * (recent @ errors) / recent.sum(), sd_db)
     return fits - fits[node]
-
-
-def _variety_db(levels_dbm: Floats) -> float:
-    """How far a typical node's level varies from sample to sample, glitches aside."""
-    columns = (np.sort(column[~np.isnan(column)]) for column in levels_dbm.T)
-    ranges = [each[len(each) * 3 // 4] - each[len(each) // 4] for each in columns if len(each) > 1]
-    return float(np.median(ranges or [0.0])) / 1.35
 
 
 def _correlation(one: Floats, other: Floats, weights: Floats) -> float:

@@ -19,7 +19,7 @@ _CELLS_PER_NODE, _LEAST_CELLS, _MOST_CELLS = 25, 150, 1200
 # The longer nothing has changed, the fewer samples are taken and the rarer the reviews.
 _CALM_SAMPLES = 600
 _WIDEST_STRIDE = 10
-_SAMPLES_PER_REVIEW = (3, 30)
+_SAMPLES_PER_REVIEW, _FEW_NODES = (3, 30), 12
 _SAMPLES_PER_WINDOW = 4
 _IN_RANGE_DB, _NEAR_NODES = 10.0, 4
 
@@ -30,6 +30,8 @@ class NodeMonitor:
         self.ids = [node.id for node in site.nodes_of(kind)]
         # The nodes that are not listened to.
         self.down: frozenset[str] = frozenset()
+        # Those that are silent, or have been named as stuck or moved.
+        self.unsound: frozenset[str] = frozenset()
         self._known_db = [node.offset_db for node in site.nodes_of(kind)]
         self._sampler = Sampler(self.ids, site.tracking.window_s)
         count = len(self.ids)
@@ -66,7 +68,7 @@ class NodeMonitor:
                 self._stuck[node].note(node, device, levels)
         if judge:
             judge.waiting += [each for each in sampler.gather(window, chosen) if len(each) > LEAST_OTHERS]
-            fewest, most = _SAMPLES_PER_REVIEW
+            fewest, most = (each * max(len(self.ids) / _FEW_NODES, 1) for each in _SAMPLES_PER_REVIEW)
             if len(judge.waiting) >= min(max(self._calm // 50, len(judge.samples) // 16, fewest), most):
                 if judge.review(self._stuck_nodes()):
                     self._calm = min(self._calm, _CALM_SAMPLES // 8)
@@ -114,6 +116,10 @@ class NodeMonitor:
             for node, place in enumerate(places)
             if node in dropped or node in gain_db or node != place
         }
+        named = (
+            {node for node, fault in judge.faults.items() if fault in ("stuck", "moved")} if judge else set()
+        )
+        self.unsound = frozenset(ids[node] for node in named | stuck | self._silence.silent)
         self.down = frozenset(ids[places[node]] for node in dropped | self._silence.silent)
 
     def _report(self, node: int) -> NodeReport:

@@ -89,29 +89,26 @@ class Prediction:
         self._log_prior, self._base_dbm = log_prior, base_dbm
         self._noise_db2, self._shrink = noise_db2, noise_db2 / device_db2
 
-    def posterior(self, without: Sequence[int] = ()) -> tuple[Floats, Floats, Floats]:
+    def posterior(self) -> tuple[Floats, Floats, Floats]:
         """By sample: each cell's chance, the device's gain there, and the log of the evidence."""
-        used, shape_db = self._others(without), self._shape_db
-        net_db = self._net_db * used
-        sums = net_db.sum(axis=1, keepdims=True) - used @ shape_db
-        squares = (net_db**2).sum(axis=1, keepdims=True) - 2 * net_db @ shape_db + used @ shape_db**2
-        device_db = sums / (used.sum(axis=1, keepdims=True) + self._shrink)
-        logs = (sums * device_db - squares) * (0.5 / self._noise_db2) + self._log_prior
-        top = logs.max(axis=1, keepdims=True)
-        chances = np.exp(np.maximum(logs - top, -30))
-        total = chances.sum(axis=1, keepdims=True)
-        return chances / total, device_db, (top + np.log(total))[:, 0]
+        return self._posterior(self._net_db, self._used)
 
-    def without(self, *nodes: int) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """The level at each node's place and its spread, by sample; and whether enough others heard it."""
-        chances, device_db, _ = self.posterior(nodes)
-        shape_db, others = self._shape_db.T, self._others(nodes).sum(axis=1, keepdims=True)
-        weighted = chances * device_db
+    def without(
+        self, nodes: Sequence[int], heard: NDArray[np.bool_]
+    ) -> tuple[NDArray[np.intp], Floats, Floats]:
+        """The samples that one of `nodes` and enough others heard; and by those, the level at each node's place
+        and its spread."""
+        used = self._used.copy()
+        used[:, list(nodes)] = 0
+        others = used.sum(axis=1, keepdims=True)
+        at = np.flatnonzero(heard[:, list(nodes)].any(axis=1) & (others[:, 0] + len(nodes) > LEAST_OTHERS))
+        chances, device_db, _ = self._posterior(self._net_db[at] * used[at], used[at])
+        shape_db, weighted = self._shape_db.T, chances * device_db
         mean_db = chances @ shape_db + weighted.sum(axis=1, keepdims=True)
         squares = chances @ shape_db**2 + 2 * weighted @ shape_db
         squares += (weighted * device_db).sum(axis=1, keepdims=True)
-        variance = np.maximum(squares - mean_db**2, 0.0) + self._noise_db2 * (1 + 1 / (others + self._shrink))
-        return mean_db + self._base_dbm, np.sqrt(variance), others[:, 0] + len(nodes) > LEAST_OTHERS
+        noise_db2 = self._noise_db2 * (1 + 1 / (others[at] + self._shrink))
+        return at, mean_db + self._base_dbm, np.sqrt(np.maximum(squares - mean_db**2, 0.0) + noise_db2)
 
     def swap_ratios(self, levels_dbm: Floats, first: NDArray[np.intp], second: NDArray[np.intp]) -> Floats:
         """By sample and pair, the log of the likelihood ratio that two nodes hang at each other's places."""
@@ -127,10 +124,24 @@ class Prediction:
         pull *= (shape_db[second] - shape_db[first]) / self._noise_db2
         return np.log(np.exp(pull.clip(-30, 30)) @ chances[..., None])[..., 0]
 
-    def _others(self, nodes: Sequence[int]) -> Floats:
-        used = self._used.copy()
-        used[:, list(nodes)] = 0
-        return used
+    def _posterior(self, net_db: Floats, used: Floats) -> tuple[Floats, Floats, Floats]:
+        shape_db = self._shape_db
+        sums = net_db.sum(axis=1, keepdims=True) - used @ shape_db
+        device_db = sums * (1 / (used.sum(axis=1, keepdims=True) + self._shrink))
+        logs = (2 * net_db) @ shape_db - used @ shape_db**2
+        logs += sums * device_db
+        logs *= 0.5 / self._noise_db2
+        logs += self._log_prior
+        top = logs.max(axis=1, keepdims=True)
+        logs -= top
+        chances = np.exp(np.maximum(logs, -30, out=logs), out=logs)
+        total = chances.sum(axis=1, keepdims=True)
+        chances *= 1 / total
+        return (
+            chances,
+            device_db,
+            (top + np.log(total))[:, 0] - (net_db**2).sum(axis=1) * (0.5 / self._noise_db2),
+        )
 
 
 def _novelty(places: Floats) -> Floats:
