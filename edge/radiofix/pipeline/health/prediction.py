@@ -96,8 +96,8 @@ class Prediction:
     def without(
         self, nodes: Sequence[int], heard: NDArray[np.bool_]
     ) -> tuple[NDArray[np.intp], Floats, Floats]:
-        """The samples that one of `nodes` and enough others heard; and by those, the level at each node's place
-        and its spread."""
+        """The samples that one of `nodes` and enough others heard; and for those, the level at each node's
+        place and its spread."""
         used = self._used.copy()
         used[:, list(nodes)] = 0
         others = used.sum(axis=1, keepdims=True)

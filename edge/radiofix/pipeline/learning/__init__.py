@@ -9,7 +9,7 @@ from radiofix.formats.model import Model
 from radiofix.formats.site import Site
 from radiofix.pipeline.calibration import Calibration
 from radiofix.pipeline.calibration.spots import Spots
-from radiofix.pipeline.learning.maps import Detail, MapFitter
+from radiofix.pipeline.learning.maps import Detail, MapFitter, cell_count
 from radiofix.pipeline.learning.radio import Learned, learn_radio
 from radiofix.pipeline.learning.tracks import DENSE_LINKS, Stretch, TrackGatherer
 from radiofix.pipeline.radios import formula_model
@@ -25,13 +25,19 @@ def learn(
     model: Model | None = None,
     tapped: Mapping[str, Spots] | None = None,
     show: Callable[[float], None] = lambda share: None,
+    most_numbers: int = 3_000_000,
 ) -> Calibration:
-    """Starts from `model`, and gives only the radios that came out better. `show` follows the fitting."""
+    """Starts from `model`, and gives only the radios that came out better. `show` follows the fitting.
+
+    `most_numbers` bounds the memory: it is the steps that are kept, times the site's cells.
+    """
     model, result = model or Model(), Calibration(Model(site.name))
     tracker = SiteTracker(site, model, place=False)
     tracker.quiet = True
+    most_steps = most_numbers // cell_count(site)
     gatherers = {
-        kind: TrackGatherer(formula_model(site, kind).links, site.tracking.window_s) for kind in site.kinds
+        kind: TrackGatherer(formula_model(site, kind).links, site.tracking.window_s, most_steps)
+        for kind in site.kinds
     }
     heard = set()
     for window in windows:
@@ -86,8 +92,8 @@ def _describe(
         ]
     if not learned.fit:
         result.warnings.append(
-            f"nothing was learned for {kind}, so {start} stays: {learned.refusal}. Learning takes a device that "
-            f"is carried round the floor, and that {DENSE_LINKS} nodes hear every second or two"
+            f"nothing was learned for {kind}, so {start} stays: {learned.refusal}. Learning takes a device "
+            f"that is carried round the floor, and that {DENSE_LINKS} nodes hear every second or two"
         )
         return
     has_map = learned.detail == Detail.MAPS
@@ -96,8 +102,8 @@ def _describe(
     if gains := [f"{link[0]} {db:+.0f} dB" for db, link in far_out if abs(db) >= _WORTH_A_MENTION_DB]:
         result.lines.append(f"furthest from {start}: {', '.join(gains[:_MOST_MENTIONED])}")
     result.lines.append(
-        f"devices covered {learned.covered:.0%} of the floor. No true place has checked the result: it rests on "
-        "the nodes' places in the site file, and is least sure beyond the outer nodes"
+        f"devices covered {learned.covered:.0%} of the floor. No true place has checked the result: "
+        "it rests on the nodes' places in the site file, and is least sure beyond the outer nodes"
     )
     if len(learned.errors_db) <= Detail.MAPS:
         result.lines.append(

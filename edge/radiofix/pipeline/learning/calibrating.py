@@ -1,4 +1,4 @@
-"""Calibration from whatever there is: a survey, a few tapped spots, readings with no places, an earlier model."""
+"""Calibration from whatever there is: a survey, tapped spots, readings with no places, an earlier model."""
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator

@@ -1,11 +1,12 @@
-"""The M-step: each link's gain, slope and map, as a Gaussian process over what the start leaves unexplained."""
+"""The M-step: each link's gain, slope and map, as a Gaussian process over what the start leaves out."""
 
 import math
 from dataclasses import replace
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from radiofix.core.radio.radio_map import SurveyedModel, covariance, distances, seen_from
 from radiofix.formats.model import MAX_SPOTS, LinkFit, Model, RadioFit
@@ -43,21 +44,26 @@ class Correction(NamedTuple):
     level_dbm: Floats
 
 
+def cell_count(site: Site) -> int:
+    area_m2 = sum(floor.width * floor.depth for floor in site.floors)
+    return round(min(max(area_m2 / _CELL_M2, _LEAST_CELLS), _MOST_CELLS))
+
+
 class MapFitter:
     def __init__(self, site: Site, kind: str, model: Model) -> None:
         self._site, self._kind = site, kind
         models = link_models(site, kind, model)
         self.old: RadioFit | None = models[0]._fit if isinstance(models[0], SurveyedModel) else None
+        self.has_map = bool(self.old and self.old.spots)
         formulas = formula_models(site, kind, self.old.parameters if self.old else None)
         self.links, self.device_spread_db = models[0].links, models[0].device_spread_db
-        area_m2 = sum(floor.width * floor.depth for floor in site.floors)
-        self.cells = Cells(site.floors, round(min(max(area_m2 / _CELL_M2, _LEAST_CELLS), _MOST_CELLS)))
+        self.cells = Cells(site.floors, cell_count(site))
         self.start_dbm, self.prior = self.cells.tabulate(models)
         formula_dbm = self.cells.tabulate(formulas)[0]
         self._frame = self.old or self._blank(float(np.sort(formula_dbm, axis=0)[-8:].mean()))
         self._from_pivot_db = formula_dbm - self._frame.pivot_dbm
         # How much of the map's variance, and of a slope's, is still to be learned.
-        self._unknown = _LEFT_BY_A_MODEL if self.old else 1.0
+        self._unknown = _LEFT_BY_A_MODEL if self.has_map else 1.0
         self._spots = self._lay_spots()
         apart_m = _apart_m(self._spots, np.c_[self.cells.x, self.cells.y, self.cells.storey])
         self._spot_of_cell = apart_m.argmin(axis=0)
@@ -66,7 +72,9 @@ class MapFitter:
 
     def unchanged(self) -> Correction:
         links = len(self.links)
-        return Correction(*np.zeros((2, links)), np.zeros((links, len(self._spots))), self.start_dbm)
+        return Correction(
+            np.zeros(links), np.zeros(links), np.zeros((links, len(self._spots))), self.start_dbm
+        )
 
     def fit(self, precision: Floats, level_dbm: Floats, detail: Detail) -> Correction:
         """From a level and its precision, by link and cell."""
@@ -74,7 +82,9 @@ class MapFitter:
         trust = weight / (1 + weight * _NUGGET_DB**2)
         _, slope, weights, _ = self.unchanged()
         design = np.stack([np.ones(trust.size), from_pivot_db.ravel()])
-        normal = (design * trust.ravel()) @ design.T + np.diag([1e-6, 1e9 if self.old else _SHARED_SLOPE**-2])
+        normal = (design * trust.ravel()) @ design.T + np.diag(
+            [1e-6, 1e9 if self.has_map else _SHARED_SLOPE**-2]
+        )
         offset_db, slope = np.repeat(
             np.linalg.solve(normal, design @ (trust * misfit_db).ravel())[:, None], len(slope), 1
         )
@@ -130,7 +140,7 @@ class MapFitter:
             spots=tuple((x, y) for x, y, _ in spots),
             spot_floors=tuple(site.floors[int(each[2])].id for each in spots) if site.lists_floors else (),
         )
-        if self.old:
+        if self.has_map:
             return fit
         fit = replace(fit, shadowing_db=round(shadowing_db, 2), fading_db=round(fading_db, 2))
         return replace(fit, hearing_dbm=round(hearing_dbm, 1))
@@ -185,7 +195,7 @@ class MapFitter:
         return [part.astype(np.float32) for part in seen_from(self._site.node(self.links[link][0]), x, y)]
 
     def _wedge(
-        self, rows: list[Floats], columns: list[Floats], row_storeys: Floats, storeys: Floats
+        self, rows: list[Floats], columns: list[Floats], row_storeys: Floats, storeys: NDArray[Any]
     ) -> Floats:
         wedge = covariance(distances(rows, columns), self._frame.wedge_db, self._frame.wedge_rad)
         return wedge * (row_storeys[:, None] == storeys)

@@ -56,7 +56,7 @@ def learn_radio(maps: MapFitter, stretches: Sequence[Stretch], show: Callable[[f
     squares, counts = _held_out(maps, stretches, blocks[middles], details, show)
     errors_db = np.sqrt(squares.sum(axis=1) / max(counts.sum(), 1)).tolist()
     best = Detail.SHARED
-    least = _LEAST_GAIN if maps.old or Detail.MAPS in details else _LEAST_GAIN_UNANCHORED
+    least = _LEAST_GAIN if maps.has_map or Detail.MAPS in details else _LEAST_GAIN_UNANCHORED
     for detail in details[1:]:
         best = detail if _helps(squares[best], squares[detail], least) else best
     if best == Detail.SHARED:
@@ -99,8 +99,8 @@ def _held_out(
     details: Sequence[Detail],
     show: Callable[[float], None],
 ) -> tuple[Floats, Floats]:
-    """By detail and block, the summed squared error of links that were hidden, in stretches that were left out
-    of the learning. Also the number of levels in each block."""
+    """By detail and block, the summed squared error of links that were hidden, in stretches that were left
+    out of the learning. Also the number of levels in each block."""
     _, blocks = np.unique(blocks, return_inverse=True)
     squares, counts = np.zeros((len(details), blocks.max() + 1)), np.zeros(blocks.max() + 1)
     for fold in range(_FOLDS):

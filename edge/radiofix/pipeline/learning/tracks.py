@@ -1,4 +1,4 @@
-"""Gathers the stretches of devices' tracks that learning uses. Its memory does not grow with the recording."""
+"""Gathers the stretches of devices' tracks that learning uses. Its memory is bounded."""
 
 import heapq
 import math
@@ -14,7 +14,6 @@ from radiofix.pipeline.cells import Floats
 
 STEP_S = 1.0
 STRETCH_STEPS = 40
-MAX_STEPS, MAX_STRETCHES = 4000, 800
 _MOST_OPEN = 1000
 _LONGEST_GAP_S = 180.0
 # Place and gain use up three levels, so only a step with more says anything about the nodes.
@@ -65,11 +64,11 @@ class _Step:
 class TrackGatherer:
     """Keeps a random sample, in which walks are favoured over devices that sit."""
 
-    def __init__(self, links: Sequence[Link], window_s: float) -> None:
-        self.links = links
+    def __init__(self, links: Sequence[Link], window_s: float, most_steps: int) -> None:
+        self.links, self._most_steps = links, most_steps
         self._number = {link: number for number, link in enumerate(links)}
         self._window_s = window_s
-        # Device -> when it was last heard, its steps and the nodes that were down. The longest silent is first.
+        # Device -> when it was last heard, its steps and the nodes that were down. Longest silent first.
         self._open: dict[str, tuple[float, list[_Step], set[str]]] = {}
         self._kept: list[tuple[float, int, Stretch]] = []
         self._steps = self._closed = 0
@@ -83,7 +82,7 @@ class TrackGatherer:
             self._close(*self._open.pop(next(iter(self._open)))[1:])
         for device in sorted(window.devices):
             levels = {number[link]: level for link, (level, _) in window.devices[device].levels.items()}
-            _, steps, were_down = self._open.pop(device, None) or (0.0, [], set())
+            _, steps, were_down = self._open.pop(device, (0.0, [], set()))
             if steps and (0 <= time_s - steps[-1].time_s < STEP_S * 0.99 or steps[-1].repeats(levels)):
                 steps[-1].absorb(levels)
             elif len(steps) < STRETCH_STEPS:
@@ -114,7 +113,7 @@ class TrackGatherer:
         self._closed += 1
         self._steps += len(steps)
         heapq.heappush(self._kept, (key, self._closed, stretch))
-        while self._steps > MAX_STEPS or len(self._kept) > MAX_STRETCHES:
+        while self._steps > self._most_steps:
             self._steps -= len(heapq.heappop(self._kept)[2].times_s)
 
 
