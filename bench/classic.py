@@ -1,8 +1,8 @@
 """A Kalman step is a prediction and an update, timed in processor seconds beside filterpy on the same model.
 The heap is that of MicroPython's 64-bit Unix build, whose objects are twice the size of a board's, with
 `gc.threshold(8192)`; it holds the code and 50 devices that seven nodes hear three times in every window.
-The study is a simulation on [our own floor and noise](wifi-study.md), so only its ordering compares with
-the print. The office walks are from Daniş, Naskali, Cemgil and Ersoy, calibrated on their survey.
+The study is a simulation, [as near to the print as its text allows](wifi-study.md). The office walks are
+calibrated on their survey.
 """
 
 import json
@@ -20,7 +20,9 @@ from radiofix.core.classic.kalman import Kalman
 
 TITLE = "The dissertation's WiFi trackers"
 _STEPS = 5000
-_STUDY_RUNS = 300
+_STUDY_RUNS = 200
+_VARIANT_RUNS = 50
+_VARIANTS = ("--exponent 3", "--no-fading", "--speed 1", "--hold 3")
 
 
 def figures() -> Iterator[Figure]:
@@ -77,7 +79,7 @@ def _heap() -> Figure:
 
 
 def _study() -> Iterator[Figure]:
-    arguments = ("reproduce", "wifi", "--runs", str(_STUDY_RUNS))
+    arguments: tuple[str, ...] = ("reproduce", "wifi", "--runs", str(_STUDY_RUNS))
     for name, found in json.loads(run("radiofix", *arguments, "--json").stdout)["methods"].items():
         printed = ""
         if found["printed_median_rmse_m"]:
@@ -88,6 +90,12 @@ def _study() -> Iterator[Figure]:
             peer=printed,
             command=" ".join(("radiofix", *arguments)),
         )
+    for variant in _VARIANTS:
+        arguments = ("reproduce", "wifi", "--runs", str(_VARIANT_RUNS), *variant.split())
+        methods = json.loads(run("radiofix", *arguments, "--json").stdout)["methods"]
+        errors = (f"{methods[name]['median_rmse_m']:.2f} m" for name in ("raw", "kalman, model 2", "imm"))
+        what = "the same, changed in one way: raw, kalman, imm"
+        yield Figure(what, ", ".join(errors), command=" ".join(("radiofix", *arguments)))
 
 
 def _office_walks() -> Iterator[Figure]:

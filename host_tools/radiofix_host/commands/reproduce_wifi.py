@@ -1,6 +1,6 @@
 """Runs the tracking study of section 4.6.1, and prints its results beside the dissertation's.
 
-The floor plan, the path and the noise are not in the print, so expect the same ordering and other digits.
+The floor plan, the path and the noise are not in the print. The flags show how much each choice matters.
 
 Example:
   radiofix reproduce wifi --runs 1000
@@ -20,6 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--hold", metavar="L", type=options.integer(0, 100), default=1, help="windows held (default: 1)"
     )
+    parser.add_argument(
+        "--exponent", metavar="N", type=options.number(2, 6), default=4.0, help="of path loss (default: 4)"
+    )
+    parser.add_argument(
+        "--speed", metavar="M/S", type=options.number(0.1, 3), default=0.5, help="of the walk (default: 0.5)"
+    )
+    parser.add_argument("--no-fading", action="store_true", help="Gaussian noise alone")
     parser.add_argument("--seed", metavar="N", type=options.integer(0, 2**32), default=0, help="default: 0")
     parser.add_argument("--json", action="store_true", help="print JSON")
 
@@ -28,8 +35,9 @@ def run(args: argparse.Namespace) -> int:
     from radiofix_host.studies import wifi as wifi_study
     from radiofix_host.terminal import print_table, progress
 
+    chosen = wifi_study.Conditions(args.hold, args.exponent, args.speed, not args.no_fading)
     with progress("walking") as show:
-        study = wifi_study.run_study(args.runs, args.seed, args.hold, show)
+        study = wifi_study.run_study(args.runs, args.seed, chosen, show)
     methods = {
         method: {
             "median_rmse_m": median(study.rmse_m[method]),
@@ -56,5 +64,5 @@ def run(args: argparse.Namespace) -> int:
             for method, printed in wifi_study.PRINTED.items()
         ],
     )
-    print(wifi_study.conditions(args.hold, study))
+    print(wifi_study.describe(chosen, study))
     return 0
