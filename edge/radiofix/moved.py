@@ -35,6 +35,7 @@ MOVED = {
     "radiofix.services.replay": "radiofix.pipeline.replay",
     "radiofix.services.rfid_antennas": "radiofix.services.rfid.antennas",
     "radiofix.services.rfid_host": "radiofix.services.rfid.host",
+    "radiofix.services.sniffer.alone": "radiofix.services.sniffer.standalone",
     "radiofix.services.tracking": "radiofix.pipeline.tracking",
     "radiofix_host.kit": "radiofix_host.fleet",
     "radiofix_host.planning.studies": "radiofix_host.studies",
