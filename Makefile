@@ -4,7 +4,7 @@ BIN := .venv/bin
 PRODUCT := .venv/.product
 READY := .venv/.ready
 
-.PHONY: help demo test test-slow lint bench sitl install-check
+.PHONY: help demo test test-slow lint docs bench sitl install-check
 help: ## List these targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 16
 
@@ -31,10 +31,14 @@ test: $(READY) ## Run the tests (ARGS="-k pcap" picks some)
 test-slow: $(READY) ## Run the long tests: whole recordings, many flights, a kernel in QEMU
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup -m slow $(ARGS)
 
-lint: $(READY) ## Run ruff on all code and mypy on the source
+lint: $(READY) ## Run ruff and codespell on everything, and mypy on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/codespell
 	$(BIN)/mypy
+
+docs: $(PRODUCT) ## Write docs/commands.md and docs/keys.md from the code
+	$(BIN)/python -m docs.generate
 
 bench: $(READY) ## Measure every figure into docs/figures.md (ARGS="tracking" picks areas)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench $(ARGS)
