@@ -70,3 +70,25 @@ def test_the_radius_holds_the_truth_about_nine_times_in_ten(name):
     fixes = (stamp(fix, 1) for window in windows for fix in tracker.update(window))
     score = score_fixes(site.floor, fixes, building.positions())
     assert score.mean_m < 12 and 0.8 <= score.within_radius <= 0.97
+
+
+@pytest.mark.parametrize("surveyed", [False, True])
+def test_on_several_floors_the_loudest_node_picks_the_floor(surveyed):
+    floors = [{"id": id, "elevation": z} for id, z in (("cellar", -4), ("ground", 0), ("upper", 4))]
+    nodes = [
+        {"id": f"{floor}{x}{y}", "floor": floor, "position": [4 * x, 3 * y, 2.5]}
+        for floor in ("ground", "upper")
+        for x, y, _ in CORNERS
+    ]
+    site = parse_site({"bounds": [0, 0, 20, 15], "floors": floors, "nodes": nodes})
+    crowd = Crowd(people=12, randomising=0, burst_every_s=3, fixed_devices=0, passers_per_hour=0)
+    building = Building(site, crowd, 60)
+    model = calibrate(site, building.survey()).model if surveyed else None
+    tracker = make_classic_tracker("imm", site, "wifi", model)
+    windows = windows_of(building.readings(), 1.0, Problems())
+    fixes = [stamp(fix, 1.0) for window in windows for fix in tracker.update(window)]
+    # The cellar has no node, so nobody is ever put there.
+    truth = [row for row in building.positions() if row.floor != "cellar" and row.time > building.start + 15]
+    score = score_fixes(site.floors, fixes, truth)
+    assert {fix.floor for fix in fixes} == {"ground", "upper"}
+    assert score.right_floor > 0.85 and score.mean_m < 5

@@ -2,8 +2,11 @@
 
 import math
 
+from radiofix.core.classic.floors import LoudestFloorTracker
 from radiofix.core.classic.ranging import RangeLaw
 from radiofix.core.classic.trackers import TRACKERS, RawTracker
+from radiofix.core.site.geometry import Floor, Node
+from radiofix.core.tracker import Tracker
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
 
@@ -11,12 +14,28 @@ _SAMPLED_PLACES = 900
 _LEAST_EXPONENT = 0.8
 
 
-def make_classic_tracker(name: str, site: Site, kind: str, model: Model | None) -> RawTracker:
+def make_classic_tracker(name: str, site: Site, kind: str, model: Model | None) -> Tracker:
+    if not site.lists_floors:
+        return _floor_tracker(name, site, kind, model, site.floor)
+    by_node: dict[str, RawTracker] = {}
+    for floor in site.floors:
+        if nodes := _nodes_on(site, kind, floor):
+            tracker = _floor_tracker(name, site, kind, model, floor)
+            by_node |= {node.id: tracker for node in nodes}
+    settings = site.tracking
+    return LoudestFloorTracker(by_node, settings.window_s, settings.forget_s, settings.max_devices)
+
+
+def _nodes_on(site: Site, kind: str, floor: Floor) -> list[Node]:
+    return [node for node in site.nodes_of(kind) if node.floor in (floor.id, "")]
+
+
+def _floor_tracker(name: str, site: Site, kind: str, model: Model | None, floor: Floor) -> RawTracker:
     settings = site.tracking
     return TRACKERS[name](
-        site.floor,
-        site.nodes_of(kind),
-        range_law(site, kind, model),
+        floor,
+        _nodes_on(site, kind, floor),
+        range_law(site, kind, model, floor),
         settings.window_s,
         settings.hold_windows,
         settings.unknown,
@@ -27,14 +46,14 @@ def make_classic_tracker(name: str, site: Site, kind: str, model: Model | None) 
     )
 
 
-def range_law(site: Site, kind: str, model: Model | None) -> RangeLaw:
+def range_law(site: Site, kind: str, model: Model | None, floor: Floor | None = None) -> RangeLaw:
     if kind == "wifi" and not (model and kind in model.radios):
         wifi = site.wifi
         return RangeLaw(wifi.p0_dbm, wifi.exponent, wifi.sigma_db, wifi.sensitivity_dbm)
-    return _nearest_law(site, kind, model)
+    return _nearest_law(site, kind, model, floor or site.floor)
 
 
-def _nearest_law(site: Site, kind: str, model: Model | None) -> RangeLaw:
+def _nearest_law(site: Site, kind: str, model: Model | None, floor: Floor) -> RangeLaw:
     """The log-distance law, with an offset per node, that is closest to a link model where that is heard.
 
     What it cannot follow, such as antenna patterns, walls and a radio map, is added to its noise.
@@ -43,7 +62,7 @@ def _nearest_law(site: Site, kind: str, model: Model | None) -> RangeLaw:
 
     from radiofix.pipeline.radios import link_model
 
-    radio, floor = link_model(site, kind, model), site.floor
+    radio = link_model(site, kind, model, floor)
     steps = (np.arange(side := math.isqrt(_SAMPLED_PLACES)) + 0.5) / side
     grid = np.meshgrid(floor.bounds[0] + steps * floor.width, floor.bounds[1] + steps * floor.depth)
     x, y = (axis.ravel() for axis in grid)
@@ -53,7 +72,7 @@ def _nearest_law(site: Site, kind: str, model: Model | None) -> RangeLaw:
         levels[link[0]] = np.maximum(levels[link[0]], radio.mean_dbm(link, x, y))
         margins[link[0]] = np.maximum(margins[link[0]], radio.margin_db(link, x, y))
     samples = {}
-    for node in radio.nodes.values():
+    for node in _nodes_on(site, kind, floor):
         # A node that is heard in few places or none is fitted where it is strongest.
         heard = margins[node.id] >= min(0.0, np.quantile(margins[node.id], 0.9))
         squared_m2 = (x - node.x) ** 2 + (y - node.y) ** 2 + (floor.device_height - node.z) ** 2
