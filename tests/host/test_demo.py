@@ -45,7 +45,7 @@ def test_a_bare_install_replays_in_the_terminal(tmp_path):
 def test_headless_runs_live_and_leaves_only_its_picture(tmp_path):
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     shown = radiofix("demo", "--headless", "--seconds", 6, cwd=tmp_path, env=environment).stdout
-    assert re.search(r"7 of 7 nodes online, [1-9]\d* windows stored, 0 dropped", shown)
+    assert re.search(r"8 of 8 nodes online, [1-9]\d* windows stored, 0 dropped", shown)
     assert (tmp_path / "out/demo.png").read_bytes().startswith(b"\x89PNG")
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert not processes_in(tmp_path)
@@ -58,9 +58,9 @@ def test_the_page_is_served_and_no_program_outlives_a_killed_demo(tmp_path):
     with subprocess.Popen([BIN / "radiofix", "demo"], **options) as demo:
         try:
             url = next(line for line in demo.stdout if "http://" in line).split()[-1]
-            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=60) as page:
-                assert b"<html" in page.read()
-            assert len(processes_in(tmp_path)) == 8
+            get = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+            assert b"<html" in get(url, timeout=60).read()
+            assert len(processes_in(tmp_path)) == 9
         finally:
             demo.send_signal(signal.SIGKILL)
     wait_until(lambda: not processes_in(tmp_path), "the hub and the sniffers to end")

@@ -1,7 +1,8 @@
-"""Simulates a building, calibrates it, tracks its phones and counts its people.
+"""Simulates a library on two floors, calibrates it, tracks its phones and counts its people.
 
 With the `hub` extra it then runs the building live, through real sniffers, a broker and a hub on this
-computer, and prints the address of the floor plan. With matplotlib it also draws out/demo.png.
+computer, and prints the address of its page, which has weeks of made-up history. Those programs end with
+the demo, even if it is killed. With matplotlib it also draws out/demo.png.
 
 Example:
   radiofix demo --headless

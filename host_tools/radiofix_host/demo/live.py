@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 import socket
 import subprocess
 import sys
@@ -17,18 +18,22 @@ from typing import Any
 from radiofix.errors import RadiofixError
 from radiofix.formats.model import Model, save_model
 from radiofix.formats.secrets import FILE_NAME, load_secrets
+from radiofix.formats.site import load_site
 from radiofix_host.demo.tethered import PATIENCE_S
 from radiofix_host.simulation.building import Building
 from radiofix_host.simulation.building.files import write_node_captures
+from radiofix_host.simulation.history import fill_history
+from radiofix_host.terminal import Show
 
 _HOST = "127.0.0.1"
 # A slow computer may take this long to start the programs. The captures must last that much longer.
 STARTING_S = 120.0
+HISTORY_DAYS = 42
 _POLL_S = 0.25
 
 
 class LiveSite:
-    def __init__(self, building: Building, site_text: str, model: Model, folder: Path) -> None:
+    def __init__(self, building: Building, model: Model, folder: Path) -> None:
         self.building = building
         self._folder = folder
         self._programs: dict[str, subprocess.Popen[bytes]] = {}
@@ -38,10 +43,19 @@ class LiveSite:
         self.url = f"http://{_HOST}:{port}/"
         self.page_password = load_secrets(folder / FILE_NAME).page_password
         hub_table = f'[hub]\naddress = "{_HOST}"\nport = {port}\nbroker_port = {broker_port}\nevery_s = 10\n'
-        (folder / "site.toml").write_text(f"{site_text}\n{hub_table}", encoding="utf-8")
+        for file in building.site.path.parent.iterdir():
+            shutil.copyfile(file, folder / file.name)
+        with (folder / "site.toml").open("a", encoding="utf-8") as site_file:
+            site_file.write(f"\n{hub_table}")
         save_model(model, folder / "model.json")
         # A proxy that the environment names must not be asked for loopback.
         self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def make_up_history(self, show: Show) -> None:
+        site = load_site(self._folder / "site.toml")
+        fill_history(
+            site, self._folder / "hub", time.time(), HISTORY_DAYS, self.building.crowd.people, show=show
+        )
 
     def start(self, stop: threading.Event) -> None:
         """Returns once the hub hears every node, or `stop` is set."""
@@ -106,10 +120,10 @@ class LiveSite:
 
 
 @contextmanager
-def live_site(building: Building, site_text: str, model: Model) -> Iterator[LiveSite]:
+def live_site(building: Building, model: Model) -> Iterator[LiveSite]:
     with (
         TemporaryDirectory(prefix="radiofix-demo-") as folder,
-        closing(LiveSite(building, site_text, model, Path(folder))) as site,
+        closing(LiveSite(building, model, Path(folder))) as site,
     ):
         yield site
 

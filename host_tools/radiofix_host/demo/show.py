@@ -16,7 +16,7 @@ from radiofix.formats.model import Model
 from radiofix.pipeline.calibration import calibrate
 from radiofix.services.lifecycle import stop_event
 from radiofix_host.demo import pictures, replay
-from radiofix_host.demo.live import STARTING_S, LiveSite, live_site
+from radiofix_host.demo.live import HISTORY_DAYS, STARTING_S, LiveSite, live_site
 from radiofix_host.scoring import score_fixes
 from radiofix_host.simulation.building import Building
 from radiofix_host.terminal import print_table, progress
@@ -24,7 +24,6 @@ from radiofix_host.terminal import print_table, progress
 log = logging.getLogger(__name__)
 
 PICTURE = Path("out", "demo.png")
-_TRACKER_NAMES = {"bayes": "bayes (the default)", "imm": "imm (the dissertation's)"}
 _LINE_EVERY_S = 10.0
 
 
@@ -32,8 +31,8 @@ def show_replay() -> Model:
     building, crowd = replay.demo_building(replay.REPLAY_S), replay.CROWD
     site = building.site
     _say(
-        f"A simulated floor of {site.floor.width:g} m x {site.floor.depth:g} m, "
-        f"with {len(site.nodes)} sniffers and {len(site.floor.zones)} zones.\n"
+        f"A simulated library: {len(site.floors)} floors of {site.floor.width:g} m x {site.floor.depth:g} m, "
+        f"with {len(site.nodes)} sniffers and {len(site.zones)} zones.\n"
         f"{crowd.people} people move about, and {crowd.randomising:.0%} of their phones change address "
         "with every burst.\nPrinters and passers-by are heard too."
     )
@@ -55,18 +54,21 @@ def show_live(model: Model, seconds: float) -> None:
     _say("\n4. Run it live: starting a hub, its broker, and a sniffer for each node")
     stop = stop_event()
     building = replay.demo_building(seconds + STARTING_S, day=1)
-    with live_site(building, replay.site_text(), model) as live:
+    with live_site(building, model) as live:
+        with progress("making up its past") as show:
+            live.make_up_history(show)
         live.start(stop)
         if stop.is_set():
             return
         _say(f"\n   The floor plan is at {live.url}")
-        _say(f"   The password for its survey is {live.page_password}")
+        _say(f"   It shows {HISTORY_DAYS // 7} weeks of made-up history, marked as simulated.")
+        _say(f"   The password for calibrating on it is {live.page_password}")
         _say(f"   It runs for {seconds:g} s, or until Ctrl-C. The counts take a minute to settle.\n")
         ends = time.monotonic() + seconds
         while not stop.wait(min(_LINE_EVERY_S, ends - time.monotonic())) and time.monotonic() < ends:
             if view := live.view():
-                zones = "  ".join(f"{zone['id']} {zone['people'] or 0:4.1f}" for zone in view["zones"])
-                _say(f"   {live.elapsed_s():4.0f} s   {zones}")
+                zones = ", ".join(f"{zone['id']} {zone['people'] or 0:.0f}" for zone in view["zones"])
+                _say(f"   {live.elapsed_s():4.0f} s  {zones}")
         _show_summary(live, live.view())
 
 
@@ -74,15 +76,16 @@ def _show_tracks(building: Building, result: replay.Replay) -> None:
     site, truth = building.site, list(building.positions())
     rows = []
     for name, fixes in result.fixes.items():
-        score = score_fixes(site.floor, fixes, truth)
-        shares = (f"{score.within_radius:.0%}", f"{score.right_zone:.0%}")
-        rows.append((_TRACKER_NAMES[name], f"{score.mean_m:.1f} m", f"{score.median_m:.1f} m", *shares))
-    print_table("", ("tracker", "mean error", "median", "within radius", "right zone"), rows)
+        score = score_fixes(site.floors, fixes, truth)
+        shares = (f"{share:.0%}" for share in (score.within_radius, score.right_zone, score.right_floor))
+        rows.append((name, f"{score.mean_m:.1f} m", *shares))
+    print_table("", ("tracker", "mean error", "in radius", "right zone", "right floor"), rows)
+    fixes = next(iter(result.fixes.values()))
     walkers = [phone for phone in building.phones if not phone.randomises]
     walkers.sort(key=lambda phone: -np.hypot(np.diff(phone.walk.x), np.diff(phone.walk.y)).sum())
-    Console().print(pictures.text_floor(site, walkers[0], result.fixes["bayes"]), soft_wrap=True)
+    Console().print(pictures.text_floor(site, walkers[0], fixes), soft_wrap=True)
     try:
-        pictures.plot_floor(site, walkers, result.fixes["bayes"], PICTURE)
+        pictures.plot_floors(site, walkers, fixes, PICTURE)
     except ModuleNotFoundError:
         _say("With the `host` extra this is also drawn as a picture.")
     except (OSError, InputError) as error:
@@ -113,9 +116,10 @@ def _show_counts(building: Building, result: replay.Replay) -> None:
 def _show_summary(live: LiveSite, view: dict[str, Any] | None) -> None:
     if view is None:
         raise RadiofixError("the hub stopped answering")
-    floor, now_s = live.building.site.floor, live.elapsed_s()
-    places = {phone.name: tuple(map(float, phone.walk.at(now_s))) for phone in live.building.phones}
-    truth = Counter(floor.zone_at(*place) for place in places.values())
+    floors, now_s = live.building.site.floors, live.elapsed_s()
+    walks = {phone.name: phone.walk for phone in live.building.phones}
+    places = {name: tuple(map(float, walk.at(now_s))) for name, walk in walks.items()}
+    truth = Counter(floors[int(walks[name].storey_at(now_s))].zone_at(*places[name]) for name in walks)
     rows = [(zone["id"], f"{zone['people'] or 0:.1f}", truth[zone["id"]]) for zone in view["zones"]]
     print_table("", ("zone", "people, live", "truth"), rows)
     online = sum(node["online"] for node in view["nodes"])
