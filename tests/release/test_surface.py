@@ -6,11 +6,16 @@ from pathlib import Path
 
 import pytest
 
+from radiofix.drivers import receivers
+from radiofix.formats.sections.seek import SeekSettings
 from tests.release import surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
-# Each default that reads differently now, and what shows that a site which leaves the key out fares alike.
-RESPELLED = {}
+# Defaults that are now unset, so that the code can tell when a site has chosen, and what stands in for each.
+RESPELLED = {
+    "seek.margin_m is by default 0.25": lambda: SeekSettings().keep_off_m == SeekSettings().radius_m + 0.25,
+    "seek.receiver_silence_s is by default 10.0": lambda: receivers._SILENCE_S == 10,
+}
 # Internal modules whose code was rewritten and not moved, so that no old name could stand for a new one.
 REWRITTEN = {
     f"radiofix.core.bayes.{name}" for name in ("belief", "motion", "population", "ranking", "silence")
