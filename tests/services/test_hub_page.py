@@ -189,6 +189,14 @@ def test_every_view_works_by_keyboard_on_a_dark_phone(tmp_path, browser):
         with page.expect_download() as download:
             press(page, "Download")
         assert download.value.path().read_text("utf-8").splitlines()[1].endswith(",simulated")
+
+        press(page, "Survey")
+        expect(page.locator("#walk")).to_be_enabled()
+        press(page, "Just walk")
+        expect(page.locator("#walk-text")).to_contain_text("Walk everywhere")
+        expect(page.locator("#walk-text")).to_contain_text(re.compile(r"([3-9]|\d\d) s so far"))
+        press(page, "Finish and learn")
+        expect(page.locator("#learning-lines")).to_contain_text("othing was learned for wifi")
         assert faults == []
 
 

@@ -54,7 +54,7 @@ class Hub:
         self.site = site
         self.clock = clock
         self.inbox = Inbox()
-        self.models = Models(site, model, list(secrets.enrolled), state, clock)
+        self.models = Models(site, model, list(secrets.enrolled), state / DATABASE_NAME, clock)
         self.espresense = (
             Espresense(site, secrets.enrolled, clock, self.inbox.put) if "ble" in site.kinds else None
         )
@@ -77,6 +77,7 @@ class Hub:
 
     def close(self) -> None:
         try:
+            self.models.learner.close()
             with suppress(sqlite3.OperationalError):  # The next start replays what was not written.
                 self.history.flush()
                 if self.history.settled:
@@ -172,6 +173,7 @@ class Hub:
             self._flush_due = now + _FLUSH_EVERY_S
             history.flush()
             self._keep_notes()
+            self.models.learner.work()
         if now >= self._trim_due:
             self._trim_due = now + _TRIM_EVERY_S
             self.store.trim(now_ms, history.setup.start_ms(history.live.tick))
@@ -238,6 +240,7 @@ class Hub:
                 *map(strange_room_advice, strange_rooms),
                 *(live.counter.doubts() if live.counter else ()),
             ],
+            "learning": self.models.learner.describe(),
             "hub": self._own_state(now),
         }
 

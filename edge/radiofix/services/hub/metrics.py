@@ -33,6 +33,7 @@ _NODE = {
     "spool_windows": ("spool_windows", "Windows that wait on the node"),
     "spool_dropped_windows": ("spool_dropped", "Windows that it has dropped for lack of room"),
 }
+_MODEL = {"learned_timestamp_seconds": ("learned_at", "When the hub last learned a better one")}
 _GAUGES = {
     "lag_seconds": ("lag_s", "Age of the end of the last window that was counted"),
     "tracks": ("tracks", "Devices being tracked"),
@@ -82,6 +83,7 @@ class _ViewCollector(Collector):
         for node, fault in product(nodes, FAULTS):
             faults.add_metric([node["id"], fault], node["fault"] == fault)
         yield faults
+        yield from _gauges("model", _MODEL, [view["learning"]], [])
         for family, table in ((GaugeMetricFamily, _GAUGES), (CounterMetricFamily, _COUNTERS)):
             for name, (key, text) in table.items():
                 yield family(f"radiofix_{name}", text, view["hub"][key])

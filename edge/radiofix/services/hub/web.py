@@ -52,6 +52,7 @@ class Routes:
                 web.get(f"{_API}/heads", self._heads),
                 web.get(f"{_API}/heads.csv", self._heads_file),
                 web.post(f"{_API}/heads/{{action:add|undo}}", self._heads_action),
+                web.post(f"{_API}/learning/{{action:walk|finish|back}}", self._learning_action),
             ]
         )
         return application
@@ -160,3 +161,13 @@ class Routes:
         else:
             await asyncio.to_thread(clicker.undo)
         return json_response(clicker.describe())
+
+    async def _learning_action(self, request: web.Request) -> web.Response:
+        learner, body = self._hub.models.learner, await body_of(request)
+        actions = {
+            "walk": lambda: learner.walk(body.get("device")),
+            "finish": learner.finish,
+            "back": learner.back,
+        }
+        await asyncio.to_thread(actions[request.match_info["action"]])
+        return json_response(learner.describe())

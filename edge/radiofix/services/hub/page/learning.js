@@ -16,7 +16,6 @@ export class Learning {
   }
 
   update({ learning }) {
-    if (!learning) return; // TEMPORARY
     this.#state = learning;
     const { learned_at: learnedAt, tried_at: triedAt, lines, busy, walking, walked_s: walkedS } = learning;
     const learned = learnedAt ? `The hub last learned a better model on ${moment(learnedAt)}.` : "";
