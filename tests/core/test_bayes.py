@@ -7,7 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from radiofix.core import bayes
-from radiofix.core.bayes import BayesTracker
+from radiofix.core.bayes import BayesTracker, smoother
+from radiofix.core.bayes.grid import Grid
+from radiofix.core.bayes.parameters import Parameters
+from radiofix.core.bayes.posterior import STILL, STROLLING, WALKING, Posterior
+from radiofix.core.bayes.transition import Transition
 from radiofix.core.capture.windows import Heard, Window, plain_link
 from radiofix.core.radio.path_loss import PathLoss
 from radiofix.core.site.geometry import Floor, Node, Zone
@@ -98,15 +102,15 @@ def test_bursts_that_only_the_strongest_node_hears_still_track():
     assert mean_error(keep_strongest) < 0.65 * guessing_m
 
 
-def test_a_dead_node_does_not_push_devices_away():
+def test_a_node_that_is_down_counts_as_absent():
     dead, place = plain_link("n111-202"), [(111, 204)] * 60
     working = known_channel([node for node in NODES if node.id != dead[0]])
-    gaps = []
-    for seed in range(5):
-        heard = windows(place, seed, model=working)
-        unaware, aware = follow(heard)[-1], follow(heard, working)[-1]
-        gaps.append(math.dist((unaware.x, unaware.y), (aware.x, aware.y)))
-    assert np.mean(gaps) < 0.5
+    heard, told = windows(place, model=working), BayesTracker(known_channel(), cells=500)
+    told.set_down([dead[0]])
+    without = BayesTracker(working, cells=500)
+    for window in heard:
+        (one,), (other,) = told.update(window), without.update(window)
+        assert (one.x, one.y) == pytest.approx((other.x, other.y), abs=0.01)
 
 
 def test_the_radius_holds_the_truth_about_nine_times_in_ten():
@@ -137,6 +141,53 @@ def test_a_seated_crowd_keeps_its_fixes_until_one_of_it_moves():
     ]
     assert (moved[0].x, moved[0].y) != (first[-1].x, first[-1].y)
     assert math.dist((moved[-1].x, moved[-1].y), (124, 215)) < 3
+
+
+def test_the_radius_widens_when_the_levels_fit_the_model_badly():
+    path, inside, radii = walk(0.7), [], {0: [], 6: []}
+    for seed, spread_db in itertools.product(range(10), radii):
+        heard, rng = windows(path, seed), np.random.default_rng(seed)
+        offsets_db = {link: rng.normal(0, spread_db) for link in known_channel().links}
+        for window in heard:
+            levels = window.devices["d"].levels
+            levels.update({link: (level + offsets_db[link], 1) for link, (level, _) in levels.items()})
+        fixes = follow(heard)
+        radii[spread_db] += [fix.radius_m for fix in fixes]
+        inside += list(errors(fixes, path) <= radii[spread_db][-len(path) :]) * bool(spread_db)
+    assert np.mean(radii[6]) > 1.5 * np.mean(radii[0])
+    assert np.mean(inside) >= 0.75
+
+
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("level_dbm", [-48.0, -60.0])
+def test_a_resting_fix_follows_a_node_that_starts_to_hear(shared, level_dbm):
+    hall = Floor((0, 0, 80, 10))
+    model = PathLoss(hall, [Node("west", 5, 5, 2.5), Node("middle", 40, 5, 2.5), Node("east", 75, 5, 2.5)])
+    tracker, middle = BayesTracker(model), {plain_link("middle"): (-78.0, 3)} if shared else {}
+    for tick in range(50):
+        (fix,) = tracker.update(Window(tick, {"d": Heard({plain_link("west"): (level_dbm, 3)} | middle)}))
+    assert fix.x < 20
+    (fix,) = tracker.update(Window(50, {"d": Heard({plain_link("east"): (level_dbm, 3)} | middle)}))
+    assert fix.x > 60
+
+
+def test_a_device_that_takes_the_stairs_changes_floor():
+    def storey(number):
+        floor = Floor(FLOOR.bounds, id=f"f{number}", slab_loss_db=10)
+        nodes = [
+            Node(f"{node.id}-{own}", node.x, node.y, 2.5 + 3 * (own - number))
+            for own in range(2)
+            for node in NODES[::2]
+        ]
+        for node in nodes:
+            node.slabs = int(not node.id.endswith(str(number)))
+        return PathLoss(floor, nodes)
+
+    models = [storey(0), storey(1)]
+    below, above = (windows([(110, 205)] * 40, model=model) for model in models)
+    fixes = follow(below[:20] + above[20:], models)
+    assert {(fix.floor, fix.zone) for fix in fixes[2:20]} == {("f0", "f0")}
+    assert {(fix.floor, fix.zone) for fix in fixes[23:]} == {("f1", "f1")}
 
 
 def test_a_still_device_by_a_border_keeps_its_zone():
@@ -194,3 +245,70 @@ def test_one_off_addresses_make_room_before_a_lasting_device(monkeypatch):
     assert sum(track.cells for track in tracker.states()) <= 20000
     assert len(tracker) < 100
     assert tracker.evicted == 0
+
+
+GRID = Grid([known_channel()], cells=1350)
+
+
+@settings(max_examples=25)
+@given(st.sampled_from([STILL, STROLLING, WALKING]), st.floats(0.2, 2))
+def test_a_gait_diffuses_at_its_rate(gait, elapsed_s):
+    parameters = Parameters(still_for_s=1e9, moving_for_s=1e9, pace_for_s=1e9)
+    cell = GRID.cell_at(0, 0, 0)
+    chances = np.zeros((3, len(GRID.walkable)), np.float32)
+    chances[gait, cell] = 1
+    prior = Transition(GRID, parameters, elapsed_s).predict(Posterior(chances, 0, chances[0] * 0, 1), 0)
+    whole, x, y, squares, _ = GRID.moments.astype(float) @ prior.chances[gait]
+    rate_m2_s = (0, parameters.strolling_m2_s, parameters.walking_m2_s)[gait]
+    variance = (squares / whole - (x / whole) ** 2 - (y / whole) ** 2) / 2
+    assert variance == pytest.approx(rate_m2_s * elapsed_s, rel=0.06, abs=1e-3)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32 - 1), st.integers(0, GRID.rows - 3), st.floats(0.2, 100))
+def test_the_backward_pass_is_the_transpose_of_the_prediction(seed, row, elapsed_s):
+    rng, width, transition = (
+        np.random.default_rng(seed),
+        GRID.row_cells,
+        Transition(GRID, Parameters(), elapsed_s),
+    )
+    posterior = Posterior(rng.random((3, 3 * width), np.float32), row * width, np.zeros(3 * width), 1)
+    prior = transition.predict(posterior, 0)
+    later = rng.random(prior.chances.shape, np.float32)
+    back = transition.carry_back(later, prior.start, posterior.start, posterior.stop)
+    assert (back * posterior.chances).sum() == pytest.approx((later * prior.chances).sum(), rel=1e-4)
+
+
+def smoothed(heard):
+    tracker = smoother.Smoother(known_channel())
+    return [fix for window in heard for fix in tracker.update(window)] + tracker.finish()
+
+
+def test_the_smoother_beats_the_filter():
+    path = walk(1.0)
+    filtered_m, smoothed_m = (
+        np.mean([errors(method(windows(path, seed)), path) for seed in range(6)])
+        for method in (follow, smoothed)
+    )
+    assert smoothed_m < 0.85 * filtered_m
+
+
+def test_the_smoother_does_not_smear_a_jump():
+    path = [(103, 203)] * 20 + [(127, 217)] * 20
+    assert errors(smoothed(windows(path)), path).max() < 5
+
+
+def test_the_smoother_holds_back_a_bounded_part_of_a_recording(monkeypatch):
+    path = np.tile(np.vstack([walk(), walk()[::-1]]), (8, 1))
+    heard, tracker, given_out = windows(path), smoother.Smoother(known_channel()), []
+    for window in heard:
+        given_out += tracker.update(window)
+        assert window.tick - len(given_out) <= 2 * smoother.LAG_S
+    whole = given_out + tracker.finish()
+    assert [fix.tick for fix in whole] == list(range(len(path)))
+
+    monkeypatch.setattr(smoother, "MAX_WAITING_CELLS", 10000)
+    tracker = smoother.Smoother(known_channel())
+    tight = [fix for window in heard for fix in tracker.update(window)]
+    assert len(tight) > len(path) - 60
+    assert errors(tight + tracker.finish(), path).mean() < 1.05 * errors(whole, path).mean()

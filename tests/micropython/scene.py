@@ -80,6 +80,7 @@ def surveyed(formula):
         wedge_db=2.0,
         wedge_rad=0.5,
         walking_likeness=0.5,
+        warp_m=0.0,
         shadowing_db=2.0,
         fading_db=3.0,
         skew=0.2,

@@ -60,6 +60,8 @@ class RadioFit:
     # Each spot's floor, where the site lists floors, and the spread of a link's offset on one floor.
     spot_floors: tuple[str, ...] = setting((), most=MAX_SPOTS)
     floor_db: float = setting(0.0, 0, 100)
+    # How far a map that was learned without places may be bent. It widens every radius.
+    warp_m: float = setting(0.0, 0, 1e5)
 
     def __post_init__(self) -> None:
         if len(self.spot_floors) not in (0, len(self.spots)):

@@ -4,13 +4,13 @@ docs/tracking.md has its equations, and parameters.py its numbers. Only the rows
 posterior are stored and updated, so the cost of a device hardly depends on the size of the site.
 """
 
-from radiofix.core.arrays import np, total
+from radiofix.core.arrays import dot, total
 from radiofix.core.bayes.estimate import Estimate
 from radiofix.core.bayes.filter import Filter
 from radiofix.core.bayes.grid import Grid
 from radiofix.core.bayes.levels import LinkHistory
 from radiofix.core.bayes.parameters import Parameters
-from radiofix.core.bayes.posterior import STILL, STROLLING
+from radiofix.core.bayes.posterior import STILL, STROLLING, WALKING
 from radiofix.core.bayes.radius import Radius
 from radiofix.core.bayes.stillness import Stillness
 from radiofix.core.bayes.zones import ZoneKeeper
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from typing import Any
 
     from radiofix.core.bayes.filter import Update
-    from radiofix.core.bayes.levels import Levels
     from radiofix.core.bayes.posterior import Posterior
     from radiofix.core.capture.windows import Heard, Window
     from radiofix.core.radio.link_model import LinkModel
@@ -36,12 +35,13 @@ _GAP_SMOOTHING = 0.25
 class Track:
     def __init__(self) -> None:
         self.posterior: "Posterior | None" = None
-        self.cells = self.updates = 0
+        self.cells = self.updates = self.still_windows = 0
         self.history = LinkHistory()
         self.signs = Stillness()
         self.zones = ZoneKeeper()
         # The posterior's chance of being still, with a share of strolling; and its mean gain.
         self.stillness = self.gain_db = 0.0
+        self.gaits = [0.0, 0.0, 0.0]
         # The latest fix, and for how long it has been repeated.
         self.fix = (0.0, 0.0, 0.0, "", "")
         self.rested_s = 0.0
@@ -68,8 +68,6 @@ class BayesTracker(Tracker):
         self._parameters = parameters or Parameters()
         self._grid = Grid(models, cells)
         self._filter = Filter(self._grid, models[0], self._parameters)
-        # Dead links are found from one device in each window, in turn.
-        self._windows = self._to_sample = 0
         self._stored_cells = 0
         walkable = self._grid.walkable
         prior = Estimate(self._grid, walkable * (1 / float(total(walkable))), 0, [0.0, 0.0, 1.0])
@@ -81,11 +79,6 @@ class BayesTracker(Tracker):
         self._filter.hearing.set_down(node_ids)
 
     def update(self, window: "Window") -> "list[Fix]":
-        index_of = self._grid.index_of
-        links = {link for heard in window.devices.values() for link in heard.levels}
-        self._filter.hearing.begin_window(index_of[link] for link in links if link in index_of)
-        self._windows += 1
-        self._to_sample = self._windows % max(len(window.devices), 1)
         # Counting is worth its time only where the limit is in reach.
         crowded = (len(self) + len(window.devices)) * len(self._grid.walkable) > MAX_STORED_CELLS
         self._stored_cells = sum(track.cells for track in self.states()) if crowded else 0
@@ -96,7 +89,6 @@ class BayesTracker(Tracker):
 
     def step(self, state: Track, ticks: int, heard: "Heard") -> "tuple[float, float, float, str, str]":
         parameters, index_of = self._parameters, self._grid.index_of
-        self._to_sample -= 1
         levels = sorted(
             [(index_of[link], own[0], own[1]) for link, own in heard.levels.items() if link in index_of]
         )
@@ -105,6 +97,7 @@ class BayesTracker(Tracker):
         elapsed_s = state.rested_s = state.rested_s + gap_s
         if not levels:
             return state.fix if state.posterior else self._anywhere
+        state.still_windows = state.still_windows + 1 if state.gaits[STILL] > 0.5 else 0
         frozen = state.signs.frozen(levels, state.history, self._filter.levels.step_db2, parameters)
         # Most of a crowd sits still, and levels that repeat themselves are not worth an update of the grid.
         if (
@@ -114,26 +107,24 @@ class BayesTracker(Tracker):
             and self._filter.levels.repeats(state.history, levels)
         ):
             return state.fix
-        still_evidence = max(
-            frozen * parameters.frozen_evidence,
-            state.signs.flickering(levels, parameters) * parameters.flicker_evidence,
-        )
+        flickering = state.signs.flickering(levels, state.gaits[WALKING], parameters)
+        still_evidence = max(frozen * parameters.frozen_evidence, flickering * parameters.flicker_evidence)
         if state.posterior and elapsed_s:
             prior = self._filter.transitions.over(elapsed_s).predict(state.posterior, state.gain_db)
             update = self._filter.next(
-                prior, state.history, levels, elapsed_s, state.stillness, still_evidence
+                prior, state.history, levels, elapsed_s, state.stillness, still_evidence, state.still_windows
             )
         else:
             update = self._filter.first(levels)
-        self._take(state, update, levels)
+        self._take(state, update)
         return state.fix
 
-    def _take(self, track: Track, update: "Update", levels: "Levels") -> "tuple[float, float]":
+    def _take(self, track: Track, update: "Update") -> "tuple[float, float]":
         """Makes the update the track's own, with its fix. Gives the widening of the fix's radius."""
         parameters, posterior = self._parameters, update.posterior
-        gaits = total(posterior.chances, axis=1).tolist()
+        gaits = track.gaits = total(posterior.chances, axis=1).tolist()
         track.stillness = gaits[STILL] + parameters.strolling_stillness * gaits[STROLLING]
-        track.gain_db = float(np.dot(update.anywhere, posterior.gain_db))
+        track.gain_db = float(dot(update.anywhere, posterior.gain_db))
         chances, alike = self._filter.gains.mix(update.anywhere, posterior.gain_db, posterior.gain_db2)
         estimate = Estimate(self._grid, chances, posterior.start, gaits)
         misfit = self._filter.levels.misfit(update.history, estimate.cell, track.gain_db)
@@ -144,10 +135,8 @@ class BayesTracker(Tracker):
 
         track.updates += 1
         if track.updates == parameters.windows_to_know_gain:
-            spread_db2 = float(np.dot(update.anywhere, (posterior.gain_db - track.gain_db) ** 2))
+            spread_db2 = float(dot(update.anywhere, (posterior.gain_db - track.gain_db) ** 2))
             self._filter.gains.learn(track.gain_db, posterior.gain_db2 + spread_db2, alike)
-        if self._to_sample == -1:
-            self._filter.hearing.note_misses(levels, estimate.cell, track.gain_db)
         self._store(track, posterior.cropped(self._grid, update.anywhere, parameters.negligible))
         track.history, track.rested_s = update.history, 0.0
         return widening

@@ -1,6 +1,6 @@
 """From a posterior to a point, its floor and its spread."""
 
-from radiofix.core.arrays import np
+from radiofix.core.arrays import dot
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ class Estimate:
 
     def __init__(self, grid: "Grid", chances: "Array", start: int, gaits: "list[float]") -> None:
         self.chances, self.start, self.gaits = chances, start, gaits
-        moments = np.dot(grid.moments[:, start : start + len(chances)], chances).tolist()
+        moments = dot(grid.moments[:, start : start + len(chances)], chances).tolist()
         x, y, floors = moments[1], moments[2], moments[4:]
         self.storey = floors.index(max(floors))
         self.cell = grid.cell_at(x, y, self.storey)

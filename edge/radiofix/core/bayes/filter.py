@@ -41,7 +41,7 @@ class Update:
     elapsed_s: float
     # The likelihood of each cell, and of each gait as a column.
     of_cells: "Array"
-    of_gaits: "Array"
+    of_gaits: "Array | float"
     # The posterior summed over the gaits.
     anywhere: "Array"
     # The log of p(window | past), and the best cell's log-likelihood, which is 0 at best.
@@ -71,12 +71,17 @@ class Filter:
         elapsed_s: float,
         stillness: float,
         still_evidence: float,
+        still_windows: int,
     ) -> Update:
         """The update of a prediction; or a fresh start, if the device fits far better somewhere else."""
-        correlation = self.levels.correlation(elapsed_s, stillness)
+        parameters = self._parameters
+        correlation, odds = self.levels.correlation(elapsed_s, stillness), parameters.jump_odds
+        poor_fit = parameters.poor_fit * len(levels) - 1
+        # A link that was deaf to a still device for n windows will not soon be its loudest, if it stays.
+        if still_windows and not history.holds(max([(level[1], level[0]) for level in levels])[1]):
+            odds, poor_fit = min(odds * (1 + still_windows) ** 2, parameters.highest_jump_odds), 0.0
         update = self._update(prior, history, levels, elapsed_s, correlation, still_evidence)
-        odds = self._parameters.jump_odds
-        if odds and update.fit < self._parameters.poor_fit * len(levels) - 1:
+        if odds and update.fit < poor_fit:
             fresh = self.first(levels)
             if fresh.log_evidence + math.log(odds) > update.log_evidence:
                 return fresh
@@ -105,11 +110,12 @@ class Filter:
             gain_db -= softer_db
             best = float(largest(logs))
         logs -= best
-        moving = math.exp(-still_evidence)
-        update.of_gaits = np.array([[1.0], [moving], [moving]], dtype=SMALL_FLOAT)
+        update.of_gaits = 1.0
         update.of_cells = np.exp(np.maximum(logs, _LEAST_LOG))
         chances = prior.chances * update.of_cells
         if still_evidence:
+            moving = math.exp(-still_evidence)
+            update.of_gaits = np.array([[1.0], [moving], [moving]], dtype=SMALL_FLOAT)
             chances *= update.of_gaits
         update.anywhere = total(chances, axis=0)
         evidence = float(total(update.anywhere))

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from radiofix.core.arrays import Array
     from radiofix.core.radio.link_model import LinkModel
 
-# The error is about a quarter of the nodes' spacing, so a twelfth of it is fine enough.
-CELLS_PER_LINK = 144
-MIN_CELLS_PER_FLOOR = 900
+# The error is about a quarter of the nodes' spacing, so an eighth of it is fine enough.
+CELLS_PER_LINK = 64
+MIN_CELLS_PER_FLOOR = 400
 MAX_CELLS = 16000
 MAX_ROWS = 400
 MAX_TABLE_ENTRIES = 4000000
@@ -32,9 +32,8 @@ class Grid:
         self.index_of = {link: index for index, link in enumerate(self.links)}
         x, y = self._lay_out(cells or _enough_cells(len(self.links), len(models)))
         size = self.rows * self.row_cells
-        # The level that each link expects, and the level by which it is heard or not, which may be lower.
+        # The level that each link expects.
         self.level_dbm = np.zeros((len(self.links), size), dtype=SMALL_FLOAT)
-        self.strength_dbm = np.zeros((len(self.links), size), dtype=SMALL_FLOAT)
         # A posterior times these gives its mass, mean x, mean y, mean square, and mass on each floor.
         self.moments = np.zeros((4 + len(models), size), dtype=SMALL_FLOAT)
         walkable, zones = [], []
@@ -49,9 +48,6 @@ class Grid:
             self.moments[4 + storey, :] = self._woven([x * 0.0 + (each is floor) for each in self.floors])
         for index in range(len(self.links)):
             self.level_dbm[index, :] = self._woven([table[0][index] for table in tables])
-            self.strength_dbm[index, :] = self._woven([table[1][index] for table in tables])
-        self.sensitivity_dbm = models[0].sensitivity_dbm
-        self.strength_dbm += self.sensitivity_dbm
         for index, values in enumerate((x * 0.0 + 1.0, x, y, x * x + y * y)):
             self.moments[index, :] = self._woven([values] * len(models))
         # How likely a device is to be in each cell, up to 1; and its zone, from 1 for the floor's first.

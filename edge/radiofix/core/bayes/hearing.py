@@ -6,8 +6,6 @@ A noisy channel or a soft device raises the level that a node needs, by an amoun
 lies below every level that was heard, though, so the ranking holds whatever it is.
 """
 
-import math
-
 from radiofix.core.arrays import np, rows_of, total
 
 TYPE_CHECKING = False
@@ -27,38 +25,15 @@ class HearingLikelihood:
     def __init__(self, grid: "Grid", sigma_db: float, parameters: "Parameters") -> None:
         self._grid, self._parameters = grid, parameters
         self._edge_db = sigma_db / _SIGMAS_PER_EDGE
-        # For each link, the bursts that it should have heard since it last heard any.
-        self._misses = [0.0] * len(grid.links)
-        self._down: "set[int]" = set()
-        # The links whose silence says something.
         self._listening = list(range(len(grid.links)))
 
     def set_down(self, node_ids: "Iterable[str]") -> None:
         down = set(node_ids)
-        self._down = {at for at, link in enumerate(self._grid.links) if link[0] in down or link[1] in down}
-
-    def begin_window(self, heard: "Iterable[int]") -> None:
-        """`heard` has the links that heard any device in it."""
-        for index in heard:
-            self._misses[index] = 0.0
-        most = self._parameters.misses_of_a_dead_link
-        self._listening = [
-            at for at, misses in enumerate(self._misses) if misses < most and at not in self._down
-        ]
+        self._listening = [at for at, link in enumerate(self._grid.links) if not down.intersection(link[:2])]
 
     def silent(self, levels: "Levels") -> "list[int]":
         heard = {level[0] for level in levels}
         return [index for index in self._listening if index not in heard]
-
-    def note_misses(self, levels: "Levels", cell: int, gain_db: float) -> None:
-        """Counts one burst against the silent links that were plainly strong enough for it."""
-        weakest_dbm = min([level[1] for level in levels]) - gain_db
-        expected = self._grid.level_dbm[:, cell].tolist()
-        # One or two links that heard say little about where the device is.
-        trust = min(len(levels) / 4, 1)
-        for index in self.silent(levels):
-            chance = 1 / (1 + math.exp(min((weakest_dbm - expected[index]) / self._edge_db, 30)))
-            self._misses[index] += chance * chance * trust
 
     def strongest(self, silent: "list[int]", cell: int) -> "list[int]":
         """The silent links that matter near one cell."""
@@ -68,7 +43,7 @@ class HearingLikelihood:
     def update(
         self, silent: "list[int]", start: int, weakest_dbm: "Array", gain_db2: float, weight: float
     ) -> "tuple[Array, Array]":
-        """Each cell's log-likelihood, and how much softer it makes the device.
+        """Each cell's log-likelihood but for a constant, and how much softer it makes the device.
 
         `weakest_dbm` is net of each cell's gain. Silence repeats as shadowing does, so `weight` is how far
         it is news.
@@ -76,11 +51,12 @@ class HearingLikelihood:
         odds = rows_of(self._grid.level_dbm, silent, start, start + len(weakest_dbm))
         odds -= weakest_dbm
         odds *= 1 / self._edge_db
-        odds = np.exp(np.minimum(odds, 20.0))
-        missed, whole = odds * (1 - self._parameters.reliability) + 1.0, odds + 1.0
-        chance = missed / whole
+        below = 1.0 / (np.exp(np.minimum(odds, 20.0)) + 1.0)
+        reliability = self._parameters.reliability
+        # p(silent) / reliability
+        chance = below + (1 - reliability) / reliability
         log_likelihood = total(np.log(chance), axis=0)
         # Silence also means a softer device, which offsets hearing only the luckiest links. One Newton step.
-        slope = total((1.0 - chance) / missed, axis=0) * (weight / self._edge_db)
+        slope = total((below - below * below) / chance, axis=0) * (weight / self._edge_db)
         softer_db = slope / (slope * (0.5 / self._edge_db) + 1 / gain_db2)
         return log_likelihood * weight + slope * softer_db * 0.5, softer_db

@@ -9,7 +9,7 @@ for a still one.
 
 import math
 
-from radiofix.core.arrays import SMALL_FLOAT, np, rows_of
+from radiofix.core.arrays import SMALL_FLOAT, dot, np, rows_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 # A two-piece t of unit scale has its mode this many times its skew above its mean.
 _MODE_PER_SKEW = 1.6
+_UNHEARD = (0.0, 0.0, 0.0)
 
 
 class LinkHistory:
@@ -39,6 +40,10 @@ class LinkHistory:
         # Link -> (mean level, the share of the shadowing that the mean has caught, `decay` at the time).
         self.links: "dict[int, tuple[float, float, float]]" = {}
 
+    def holds(self, index: int) -> bool:
+        """Whether the link has heard the device since the shadowing was last renewed."""
+        return index in self.links and self.decay - self.links[index][2] < 1.0
+
 
 class LevelLikelihood:
     def __init__(self, grid: "Grid", model: "LinkModel", parameters: "Parameters") -> None:
@@ -51,6 +56,7 @@ class LevelLikelihood:
         self._lasting = model.lasting_share * share
         self._step_correlation = model.step_correlation * share
         self._skew = model.skew
+        self._mode = _MODE_PER_SKEW * model.skew / math.sqrt(parameters.freedom)
         self.sigma_db = math.sqrt(self._shadowing_db2 + fading_db2)
         # A walker's next level varies about its link's past by the first, and the second over its readings.
         renewed_db2 = self._shadowing_db2 * (1 - self._lasting) * (1 - self._step_correlation)
@@ -75,33 +81,34 @@ class LevelLikelihood:
         """
         freedom, count = self._parameters.freedom, len(levels)
         targets, scales, constant = self._innovations(history, levels, correlation)
-        weights = [scale * scale for scale in scales]
+        weights = [scale * scale * freedom for scale in scales]
         precision = sum(weights) + 1 / prior.gain_db2
         numbers = np.array(
-            [targets, scales, [weight / precision for weight in weights], [-(freedom + 1) / 2] * count],
+            targets + scales + [weight / precision for weight in weights] + [-(freedom + 1) / 2] * count,
             dtype=SMALL_FLOAT,
         )
+        columns = numbers.reshape((4 * count, 1))
         residual = rows_of(self._grid.level_dbm, [level[0] for level in levels], prior.start, prior.stop)
-        residual += prior.gain_db
-        residual -= numbers[0].reshape((count, 1))
+        residual -= columns[:count]
         # The gain that suits each cell best is taken out, and paid for by its prior.
-        softer_db = np.dot(numbers[2], residual)
-        residual -= softer_db
-        residual *= numbers[1].reshape((count, 1)) * (1 / math.sqrt(freedom))
+        gain_db = prior.gain_db * (1 / (prior.gain_db2 * precision))
+        gain_db -= dot(numbers[2 * count : 3 * count], residual)
+        residual += gain_db
+        residual *= columns[count : 2 * count]
         if self._skew:
-            residual += _MODE_PER_SKEW * self._skew / math.sqrt(freedom)
+            residual += self._mode
             residual -= abs(residual) * self._skew
         residual *= residual
         residual += 1.0
-        log_likelihood = np.dot(numbers[3], np.log(residual))
-        log_likelihood -= softer_db * softer_db * (0.5 / prior.gain_db2)
-        constant -= math.log(precision * prior.gain_db2) / 2
-        return log_likelihood, constant, prior.gain_db - softer_db, 1 / precision
+        log_likelihood = dot(numbers[3 * count :], np.log(residual))
+        change_db = gain_db - prior.gain_db
+        log_likelihood -= change_db * change_db * (0.5 / prior.gain_db2)
+        return log_likelihood, constant - math.log(precision * prior.gain_db2) / 2, gain_db, 1 / precision
 
     def repeats(self, history: LinkHistory, levels: "Levels") -> bool:
-        """Whether every link has heard the device before, and at about this level."""
+        """Whether every link has heard the device lately, and at about this level."""
         links, widest_db2 = history.links, self.step_db2[0] + self.step_db2[1]
-        return all(at in links and (level - links[at][0]) ** 2 < widest_db2 for at, level, _ in levels)
+        return all(history.holds(at) and (level - links[at][0]) ** 2 < widest_db2 for at, level, _ in levels)
 
     def misfit(self, history: LinkHistory, cell: int, gain_db: float) -> float:
         """The reduced χ² of the links' recent levels at one cell: 1 if they stray as the model says."""
@@ -118,25 +125,25 @@ class LevelLikelihood:
     def _innovations(
         self, history: LinkHistory, levels: "Levels", correlation: float
     ) -> "tuple[list[float], list[float], float]":
-        """What each level says of μ + gain, and 1 / its scale; and the log of the density's constant."""
-        links = history.links
-        design_effect = 1 + self._parameters.link_correlation * (len(levels) - 1)
-        root_share = math.sqrt(self._parameters.scale_share * design_effect)
+        """What each level says of μ + gain, and 1 / (√ν · its scale); and the density's log-constant."""
+        links, parameters, exp = history.links, self._parameters, math.exp
+        design_effect = 1 + parameters.link_correlation * (len(levels) - 1)
+        stretch = parameters.scale_share * design_effect * parameters.freedom
         decay = history.decay = history.decay - math.log(max(correlation, 1e-6))
-        targets, scales, product = [], [], 0.0
+        whole_db2, window_db2 = self._shadowing_db2, self._window_fading_db2
+        targets, scales, constant = [], [], 0.0
         for index, level, readings in levels:
-            past, caught, then = links.get(index, (0.0, 0.0, 0.0))
-            kept = math.exp(then - decay)
+            past, caught, then = links.get(index, _UNHEARD)
+            kept = exp(then - decay)
             w = kept * caught
-            shadowing_db2 = self._shadowing_db2 * (1 - kept * w)
-            variance = shadowing_db2 + self._window_fading_db2 + self._reading_fading_db2 / readings
-            sigma = math.sqrt(variance)
+            shadowing_db2 = whole_db2 * (1.0 - kept * w)
+            variance = shadowing_db2 + window_db2 + self._reading_fading_db2 / readings
             # A Kalman update of the shadowing, kept in terms of levels so that it holds for any cell.
-            gain = shadowing_db2 / variance
-            caught = w + gain * (1 - w)
-            links[index] = ((w * (1 - gain) * past + gain * level) / caught, caught, decay)
+            gain, news = shadowing_db2 / variance, 1.0 - w
+            caught = w + gain * news
+            links[index] = (past + (level - past) * gain / caught, caught, decay)
             # level = μ + w (past − μ) + noise, so (level − w past) / (1 − w) measures μ itself.
-            targets.append((level - w * past) / (1 - w))
-            scales.append((1 - w) / (sigma * root_share))
-            product -= math.log(sigma)
-        return targets, scales, product
+            targets.append((level - w * past) / news)
+            scales.append(news * (variance * stretch) ** -0.5)
+            constant += math.log(variance)
+        return targets, scales, constant * -0.5

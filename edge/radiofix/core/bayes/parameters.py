@@ -17,11 +17,15 @@ class Parameters:
     pace_for_s = 200.0
     # Seconds of walking for each change of floor.
     floor_for_s = 120.0
+    # The share of those who reach the site's bounds that walk on, out of hearing. The rest turn back.
+    leaving_share = 1.0
     # The share of devices that are still when they are first heard.
     first_still = 0.4
     # The odds, in one window, that a device was carried off unheard. 0 turns the restart off.
     jump_odds = 0.001
-    # A restart is tried only below this log-likelihood for each link, which saves time.
+    # They rise to this when a link that a still device never reached is suddenly its loudest.
+    highest_jump_odds = 0.2
+    # Otherwise a restart is tried only below this log-likelihood for each link, which saves time.
     poor_fit = -1.4
 
     # Levels
@@ -45,8 +49,6 @@ class Parameters:
     reliability = 0.85
     # How many silent links count, the strongest first. Further ones repeat what those say. 0 turns it off.
     silent_links = 12
-    # A link is taken to be down after missing this many bursts in a row that it should have heard.
-    misses_of_a_dead_link = 12.0
 
     # Gain
 
@@ -72,6 +74,8 @@ class Parameters:
     drifting_levels = 60
     # The same ratio for levels that flicker and do not drift. It is less, since a drift takes time to show.
     flicker_evidence = 0.6
+    # The means are forgotten while a device is this likely to be walking. They belong to a place.
+    walking_above = 0.8
     # How far a stroller counts as still, for the shadowing that it keeps.
     strolling_stillness = 0.35
     # A device this likely to be still, whose levels are frozen, keeps its fix for so many seconds at most.
@@ -81,17 +85,20 @@ class Parameters:
     # The fix
 
     # A row of cells with less of the posterior than this is not stored.
-    negligible = 1e-4
+    negligible = 1e-3
     # The factor by which the model overstates what the levels say. A still device never averages out what
     # is wrong with the map where it sits. For one that moves it is below 1, since the diffusion is generous.
     still_overstated = 1.9
     strolling_overstated = 0.35
     walking_overstated = 0.85
+    # A reduced χ² above this is no chance. The rest of it is an error in the model, which lasts in any gait.
+    misfit_by_chance = 1.5
+    lasting_overstated = 2.5
     # With no survey, the nodes' gains and the rate of decay are guesses, and a wrong dB is a share of a
     # range. A still device's radius gains this many times its distance from the nearest node that hears it.
     unsurveyed_range_error = 1.5
     # The share of the diffusion that widens a fix for the time until the next one.
-    drift_share = 0.25
+    drift_share = 0.2
     # The links' misfit is averaged with this many links that fit as expected, since a few links say little.
     misfit_prior_links = 3.0
     # After so many seconds in one place, another zone must beat these odds, with a lead that adds up to

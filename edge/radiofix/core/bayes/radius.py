@@ -1,7 +1,7 @@
 """The radius that should hold the truth nine times in ten.
 
-    1 / s² = 1 / site² + (1 / spread² − 1 / site²) / (overstated · χ²)
-    r² = ln 10 · (s² + drift²) + range²
+    1 / s² = 1 / site² + (1 / spread² − 1 / site²) / widening
+    r² = ln 10 · (s² + drift²) + range² + warp²
 
 The posterior's own spread is right only if the model is. So what the readings added to the prior's precision
 is discounted: by how much the model overstates it in each gait, and by how badly these levels fit.
@@ -27,12 +27,13 @@ class Radius:
     def __init__(self, model: "LinkModel", site_m2: float, parameters: "Parameters") -> None:
         self._parameters, self._site_m2 = parameters, site_m2
         self._places = [(model.nodes[link[0]].x, model.nodes[link[0]].y) for link in model.links]
+        self._warp_m2 = model.warp_m**2
         self._range_error = parameters.unsurveyed_range_error if model.budget_spread_db else 0.0
 
     def widening(
         self, estimate: "Estimate", misfit: float, unheard_s: float, links: "Iterable[int]"
     ) -> "tuple[float, float]":
-        """overstated · χ², and the square metres to add. `links` have heard the device."""
+        """The factor, and the square metres to add. `links` have heard the device."""
         parameters, gaits = self._parameters, estimate.gaits
         overstated = (
             gaits[STILL] * parameters.still_overstated
@@ -45,12 +46,13 @@ class Radius:
             nearest_m2 = _nearest_m2([self._places[index] for index in links], estimate.x, estimate.y)
             range_m2 = nearest_m2 * (self._range_error * min(2 * gaits[STILL], 1.0)) ** 2
             added_m2 += min(range_m2, self._site_m2 * _NINE_TENTHS)
-        return overstated * misfit, added_m2
+        excess = max(misfit - parameters.misfit_by_chance, 0.0)
+        return overstated * (misfit - excess) + parameters.lasting_overstated * excess, added_m2
 
     def of(self, estimate: "Estimate", factor: float = 1.0, added_m2: float = 0.0) -> float:
         precision = 1 / estimate.spread_m2
         prior = min(1 / self._site_m2, precision)
-        return math.sqrt(_NINE_TENTHS / (prior + (precision - prior) / factor) + added_m2)
+        return math.sqrt(_NINE_TENTHS / (prior + (precision - prior) / factor) + added_m2 + self._warp_m2)
 
 
 def _nearest_m2(places: "Sequence[tuple[float, float]]", x: float, y: float) -> float:

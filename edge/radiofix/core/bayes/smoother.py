@@ -5,7 +5,7 @@
 It is a fixed-lag smoother, run in blocks: memory does not grow with the length of a recording.
 """
 
-from radiofix.core.arrays import total
+from radiofix.core.arrays import SMALL_FLOAT, np, total
 from radiofix.core.bayes import BayesTracker
 from radiofix.core.bayes.estimate import Estimate
 from radiofix.core.bayes.zones import ZoneKeeper
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from radiofix.core.arrays import Array
     from radiofix.core.bayes import Track
     from radiofix.core.bayes.filter import Update
-    from radiofix.core.bayes.levels import Levels
     from radiofix.core.bayes.posterior import Posterior
     from radiofix.core.capture.windows import Heard, Window
 
@@ -27,6 +26,7 @@ LAG_S = 120.0
 # At 20 bytes a cell. A step's own objects count as so many cells.
 MAX_WAITING_CELLS = 4000000
 _CELLS_PER_STEP = 40
+_NOTHING_LATER = np.ones((3, 1), dtype=SMALL_FLOAT)
 
 
 class _Smoothed:
@@ -87,8 +87,8 @@ class Smoother(BayesTracker):
         self._steps.append((state.smoothed, self._step))
         return fix
 
-    def _take(self, track: "Track", update: "Update", levels: "Levels") -> "tuple[float, float]":
-        widening = super()._take(track, update, levels)
+    def _take(self, track: "Track", update: "Update") -> "tuple[float, float]":
+        widening = super()._take(track, update)
         assert track.posterior
         self._step = _Step(update, track.posterior, widening)
         return widening
@@ -117,7 +117,7 @@ class Smoother(BayesTracker):
             _, smoothed, step = self._waiting[index]
             if not step:
                 continue
-            posterior, beta = step.posterior, 1.0
+            posterior, beta = step.posterior, _NOTHING_LATER
             if smoothed in later:
                 elapsed_s, ahead, start = later.pop(smoothed)
                 transition = self._filter.transitions.over(elapsed_s)

@@ -43,8 +43,12 @@ class Stillness:
             self._change += (squares - self._change * count) / (count + parameters.frozen_levels)
         return _ramp(1 - self._change / parameters.frozen_below) if count else 0.0
 
-    def flickering(self, levels: "Levels", parameters: "Parameters") -> float:
-        """From 0 to 1, how plainly the levels lack a drift."""
+    def flickering(self, levels: "Levels", walking: float, parameters: "Parameters") -> float:
+        """From 0 to 1, how plainly the levels lack a drift. `walking` is that gait's chance."""
+        if walking > parameters.walking_above:
+            self._means.clear()
+            self._products = self._squares = self._departures = 0.0
+            return 0.0
         products, squares, count, means = 0.0, 0.0, 0, self._means
         remembered = parameters.drifting_levels
         for index, level, _ in levels:
@@ -69,4 +73,4 @@ class Stillness:
 
 def _ramp(margin: float) -> float:
     """0 at a threshold, and 1 from two fifths of the way below it."""
-    return min(max(margin * 2.5, 0.0), 1.0)
+    return 0.0 if margin < 0 else min(margin * 2.5, 1.0)

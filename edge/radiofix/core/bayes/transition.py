@@ -8,7 +8,7 @@ is its mean under K. What crosses the site's bounds has left, and is not heard a
 
 import math
 
-from radiofix.core.arrays import SMALL_FLOAT, np
+from radiofix.core.arrays import SMALL_FLOAT, dot, np
 from radiofix.core.bayes.posterior import LEAST, STILL, STROLLING, WALKING, Posterior
 
 TYPE_CHECKING = False
@@ -36,9 +36,12 @@ class Transition:
             across = _kernel(grid.columns, rate_m2_s * elapsed_s / grid.across_m**2)
             stairs = min(elapsed_s / parameters.floor_for_s, 1.0) * rate_m2_s / parameters.walking_m2_s
             across = _with_stairs(across, len(grid.floors), stairs)
-            inside = np.dot(np.dot(along, walkable * 0.0 + 1.0), across)
-            open_floor = np.dot(np.dot(along, walkable), across) + 1e-6
-            self._moves.append((gait, along, across, inside / (open_floor * float(np.mean(inside)))))
+            inside = dot(dot(along, walkable * 0.0 + 1.0), across)
+            open_floor = dot(dot(along, walkable), across) + 1e-6
+            staying = inside * (parameters.leaving_share / float(np.mean(inside))) + (
+                1 - parameters.leaving_share
+            )
+            self._moves.append((gait, along, across, staying / open_floor))
         self._gain_drift_db2 = parameters.gain_drift_db2_s * elapsed_s
         self._walkable = walkable
         self.size = 2 * (grid.rows**2 + grid.row_cells**2 + walkable.size)
@@ -49,20 +52,18 @@ class Transition:
         first, last = posterior.start // width, posterior.stop // width
         top, bottom = max(first - self._reach, 0), min(last + self._reach, self._grid.rows)
         old, new = last - first, bottom - top
-        mixed = np.dot(self._gaits, posterior.chances).reshape((3 * old, width))
+        mixed = dot(self._gaits, posterior.chances).reshape((3 * old, width))
         moved = np.zeros((3 * new, width), dtype=SMALL_FLOAT)
         moved[first - top : last - top, :] = mixed[:old, :]
         walkable = self._walkable[top:bottom, :]
         for gait, along, across, share in self._moves:
-            leaving = np.dot(mixed[gait * old : (gait + 1) * old, :] * share[first:last, :], across)
-            moved[gait * new : (gait + 1) * new, :] = (
-                np.dot(along[top:bottom, first:last], leaving) * walkable
-            )
+            leaving = dot(mixed[gait * old : (gait + 1) * old, :] * share[first:last, :], across)
+            moved[gait * new : (gait + 1) * new, :] = dot(along[top:bottom, first:last], leaving) * walkable
         chances, start = moved.reshape((3, new * width)), top * width
         # Who stays near a cell keeps its gain. Walkers come from all round, and bring the mean.
+        stayed = chances[STILL] + chances[STROLLING]
         gain_db = np.zeros(new * width, dtype=SMALL_FLOAT)
         gain_db[posterior.start - start : posterior.stop - start] = posterior.gain_db - mean_gain_db
-        stayed = chances[STILL] + chances[STROLLING]
         gain_db *= stayed / (stayed + chances[WALKING] + LEAST)
         gain_db += mean_gain_db
         return Posterior(chances, start, gain_db, posterior.gain_db2 + self._gain_drift_db2)
@@ -78,10 +79,10 @@ class Transition:
         if low < high:
             back[low - first : high - first, :] = ahead[low - top : high - top, :]
         for gait, along, across, share in self._moves:
-            arriving = np.dot(ahead[gait * new : (gait + 1) * new, :] * self._walkable[top:bottom, :], across)
-            spread = np.dot(along[first:last, top:bottom], arriving)
+            arriving = dot(ahead[gait * new : (gait + 1) * new, :] * self._walkable[top:bottom, :], across)
+            spread = dot(along[first:last, top:bottom], arriving)
             back[gait * old : (gait + 1) * old, :] = spread * share[first:last, :]
-        return np.dot(self._gaits.transpose(), back.reshape((3, old * width))) + LEAST
+        return dot(self._gaits.transpose(), back.reshape((3, old * width))) + LEAST
 
 
 class Transitions:

@@ -2,7 +2,7 @@
 
 import math
 
-from radiofix.core.arrays import SMALL_FLOAT, np
+from radiofix.core.arrays import SMALL_FLOAT, dot, np
 from radiofix.core.bayes.posterior import STILL
 
 TYPE_CHECKING = False
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # One window is evidence for no longer than this.
 _LONGEST_WINDOW_S = 10.0
+# Below this, a device has no zone to hold on to.
+_UNSETTLED = 0.002
 
 
 class ZoneKeeper:
@@ -32,11 +34,11 @@ class ZoneKeeper:
         elapsed_s = min(elapsed_s, _LONGEST_WINDOW_S)
         self._note_stay(estimate, radius_m, elapsed_s, parameters)
         zone = _zone_at(floor, x, y)
-        if zone != self._zone and elapsed_s and estimate.storey == self._storey:
+        settled = max(min(self._stay_s / parameters.settled_s, 1.0) ** 3, estimate.gaits[STILL] ** 8)
+        if zone != self._zone and settled > _UNSETTLED and elapsed_s and estimate.storey == self._storey:
             inside = _cells_of(grid, estimate, self._zone)
-            held = float(np.dot(estimate.chances, inside))
-            odds = (float(np.dot(estimate.chances, _cells_of(grid, estimate, zone))) + 1e-9) / (held + 1e-30)
-            settled = max(min(self._stay_s / parameters.settled_s, 1.0) ** 3, estimate.gaits[STILL] ** 8)
+            held = float(dot(estimate.chances, inside))
+            odds = (float(dot(estimate.chances, _cells_of(grid, estimate, zone))) + 1e-9) / (held + 1e-30)
             lead = math.log(odds) - settled * math.log(parameters.settled_odds)
             self._lead_s = max(self._lead_s + lead * elapsed_s, 0.0)
             if held > 0 and self._lead_s <= settled * parameters.settled_lead_s:
@@ -76,7 +78,7 @@ def _cells_of(grid: "Grid", estimate: "Estimate", zone: str) -> "Array":
 def _nearest(grid: "Grid", estimate: "Estimate", inside: "Array") -> "tuple[float, float]":
     moments = grid.moments[:4, estimate.start : estimate.start + len(inside)]
     x, y = estimate.x - grid.origin[0], estimate.y - grid.origin[1]
-    squares = np.dot(np.array([x * x + y * y, -2 * x, -2 * y, 1.0], dtype=SMALL_FLOAT), moments)
+    squares = dot(np.array([x * x + y * y, -2 * x, -2 * y, 1.0], dtype=SMALL_FLOAT), moments)
     cell = int(np.argmin(squares + (1.0 - inside) * 1e9))
     return float(moments[1, cell]) + grid.origin[0], float(moments[2, cell]) + grid.origin[1]
 

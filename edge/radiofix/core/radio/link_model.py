@@ -38,10 +38,10 @@ class LinkModel:
     step_correlation = 0.7
     # Fades are deeper than peaks are high: (spread below − spread above) / their sum.
     skew = 0.0
-    # How far below its margin's zero a link is still heard now and then.
-    hearing_edge_db = 4.0
     # How far all devices together may be from the model's level, where no survey has fitted it.
     budget_spread_db = 15.0
+    # How far a map that was learned without places may be bent, in metres. It widens every radius.
+    warp_m = 0.0
     # How many independent measurements a position needs.
     min_measurements = 3
 

@@ -62,11 +62,11 @@ class SurveyedModel(LinkModel):
         self.shadowing_db = fit.shadowing_db
         self.fading_db = fit.fading_db
         self.skew = fit.skew
+        self.warp_m = fit.warp_m
         self.step_correlation = fit.walking_likeness
-        self.hearing_edge_db = fit.hearing_edge_db
         self.device_spread_db = formula.device_spread_db
         self.min_measurements = formula.min_measurements
-        self._fit = fit
+        self.fit = fit
         self._link_fits = {(each.node, each.tx, each.sector): each for each in fit.links}
         floors = fit.spot_floors or [formula.floor.id] * len(fit.spots)
         # The spots on this floor, by their places in the fit.
@@ -104,7 +104,7 @@ class SurveyedModel(LinkModel):
     def _tabulate(
         self, links: "Sequence[Link]", x: "Array", y: "Array"
     ) -> "tuple[list[Array], list[Array], Array]":
-        fit = self._fit
+        fit = self.fit
         own_fits = [self._link_fits.get(link) for link in links]
         weights = [self._on_this_floor(own.level_weights if own else ()) for own in own_fits]
         weights += [self._on_this_floor(own.hearing_weights if own else ()) for own in own_fits]
@@ -132,13 +132,13 @@ class SurveyedModel(LinkModel):
         weights = np.array(rows)
         for start, stop in _blocks(len(x), weights.shape[1]):
             distance_m = distances(self._spots, (x[start:stop], y[start:stop]))
-            maps[:, start:stop] = np.dot(weights, covariance(distance_m, self._fit.near_db, self._fit.near_m))
+            maps[:, start:stop] = np.dot(weights, covariance(distance_m, self.fit.near_db, self.fit.near_m))
             nearest_m[start:stop] = np.min(distance_m, axis=0)
         return maps, nearest_m
 
     def _wedge_map(self, node: "Node", weights: "Sequence[float]", x: "Array", y: "Array") -> "Array":
         level = np.zeros(len(x))
-        spots = self._fit.spots
+        spots = self.fit.spots
         used = [(weight, spots[at][0], spots[at][1]) for weight, at in zip(weights, self._own) if weight]
         if not used:
             return level
@@ -146,7 +146,7 @@ class SurveyedModel(LinkModel):
         seen, row = seen_from(node, table[:, 1], table[:, 2]), table[:, 0].copy().reshape((1, len(used)))
         for start, stop in _blocks(len(x), len(used)):
             apart = distances(seen, seen_from(node, x[start:stop], y[start:stop]))
-            level[start:stop] = np.dot(row, covariance(apart, self._fit.wedge_db, self._fit.wedge_rad))[0]
+            level[start:stop] = np.dot(row, covariance(apart, self.fit.wedge_db, self.fit.wedge_rad))[0]
         return level
 
 
