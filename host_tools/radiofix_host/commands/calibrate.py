@@ -61,17 +61,16 @@ def _with_radios(
     from radiofix_host.terminal import progress, stage
 
     def rows() -> Iterator[Reading | SurveyRow]:
-        places = site.rfid.reference_places()
+        places, floor_of = site.rfid.reference_places(), {node.id: node.floor for node in site.nodes}
         for number, row in enumerate(inputs.survey_rows()):
             reading, x, y = row
             if not math.isnan(x + y):
                 yield row
+            elif reading.device in places:
+                # A passive tag is not read through a slab, so it is on its antenna's floor.
+                yield SurveyRow(reading, *places[reading.device], row.floor or floor_of[reading.node])
             else:
-                yield (
-                    SurveyRow(reading, *places[reading.device], row.floor)
-                    if reading.device in places
-                    else reading
-                )
+                yield reading
             if not number % _ROWS_PER_SHOW:
                 show(0.25 * inputs.share_read())
 

@@ -22,7 +22,9 @@ _GAINS_ELSEWHERE_DB = np.array([-9.0, -4.5, 0.0, 4.5, 9.0])
 # The prior chances of a gain that is far out, with its spread; of another place; and of a change at a sample.
 _ODD_GAIN, _ODD_GAIN_DB = 0.02, 12.0
 _ELSEWHERE = 0.002
-_CHANGE = 0.001
+_CHANGE, _CARDS_CHANGED = 0.0001, 0.001
+# The spread of the nodes' gains before any is known, and how it follows the middle one's size after that.
+_FIRST_SPREAD_DB, _SPREAD_PER_MEDIAN = 5.0, 1.48
 # Levels that vary no more than the first figure come from one place. From the second they count in full.
 _VARIETY_DB = (2.0, 3.5)
 # Student's t, since fades are deep.
@@ -60,7 +62,7 @@ class Diagnosis:
         self.verdicts = [Verdict()] * nodes
         self.swaps: dict[tuple[int, int], Swap] = {}
         # How far sound nodes' gains scatter: adapters differ, and so does what stands round them.
-        self.spread_db = self._least_spread_db = 1.5 if calibrated else 3.0
+        self.spread_db, self._least_spread_db = _FIRST_SPREAD_DB, 1.5 if calibrated else 3.0
         self._predictor = predictor
         self._gain_db = np.zeros(nodes)
 
@@ -168,7 +170,7 @@ class Diagnosis:
         first, second = (fit(node, other) - fit(node, node) for node, other in (pair, pair[::-1]))
         # One node that fits anywhere better than at home must not drag a sound one with it.
         support = np.where(np.minimum(first, second) > -_RELUCTANCE, first + second, -np.inf)
-        support[1:] += math.log(_CHANGE)
+        support[1:] += math.log(_CARDS_CHANGED)
         since = int(np.argmax(support))
         return Swap(float(support[since]), since, first + second)
 
@@ -179,7 +181,8 @@ class Diagnosis:
         self.verdicts = [v._replace(gain_db=v.gain_db - middle_db * (v.evidence > 2)) for v in self.verdicts]
         self._gain_db += 0.7 * (np.array([each.gain_db for each in self.verdicts]) - self._gain_db)
         sizes_db = [math.hypot(each.gain_db - middle_db, each.gain_sd_db) for each in known]
-        self.spread_db = max(1.2 * float(np.median(sizes_db or [0.0])), self._least_spread_db)
+        if sizes_db:
+            self.spread_db = max(_SPREAD_PER_MEDIAN * float(np.median(sizes_db)), self._least_spread_db)
 
 
 def _leanings(node: int, levels: Floats, mean_dbm: Floats, sd_db: Floats, weights: Floats) -> Floats:

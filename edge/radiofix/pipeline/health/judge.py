@@ -13,11 +13,13 @@ _SAMPLES_PER_NODE, _LEAST_SAMPLES, _MOST_SAMPLES = 12, 120, 400
 _TRUST, _DISTRUST, _ACCUSE = -1.0, 3.0, 9.0
 # The log of the likelihood ratio that shows a swap, by whether there is a model. A formula misleads more.
 _SWAP = {True: 5.0, False: 9.0}
+# It grows with the scatter of the gains beyond this, since wrong gains can pass for a swap.
+_USUAL_SPREAD_DB = {True: 1.5, False: 4.0}
 # A walk along one line fits its mirror image too. A swap is named on this much evidence, or if overwhelming.
 _EVIDENCE_FOR_A_SWAP, _OVERWHELMING = 22.0, 5.0
 # A gain is corrected from the first size, and called a fault from the second or so many times the usual.
 _CORRECT_DB = {True: 2.5, False: 4.0}
-_FAULT_DB, _FAULT_SPREADS = 6.0, 2.7
+_FAULT_DB, _FAULT_SPREADS = 6.0, 2.3
 _LEAST_EVIDENCE = 10.0
 _ROUNDS_OF_HINDSIGHT = 10
 
@@ -95,7 +97,10 @@ class Judge:
 
     def _margin(self, pair: tuple[int, int], swap: Swap) -> tuple[float, int]:
         """How far a swap is above what it needs, and from which sample. One in force must keep earning it."""
-        needed, nodes = _SWAP[self._calibrated], [self.place_of.index(place) for place in pair]
+        needed = _SWAP[self._calibrated] * max(
+            1, self._diagnosis.spread_db / _USUAL_SPREAD_DB[self._calibrated]
+        )
+        nodes = [self.place_of.index(place) for place in pair]
         if homing := [node for node, place in zip(nodes, pair[::-1], strict=True) if node == place]:
             since = min(self._placed_since[homing[0]], len(swap.ratios) - 1)
             never_was = float(swap.ratios[since]) + needed / 3
@@ -112,10 +117,13 @@ class Judge:
         worst = max(set(range(len(verdicts))) - self.misplaced, key=lambda node: verdicts[node].misplaced)
         if verdicts[worst].misplaced > _DISTRUST and len(verdicts) - len(self.misplaced) > LEAST_OTHERS:
             self.misplaced.add(worst)
+        # Where a model's gains no longer hold, every estimate is better than none.
+        scattered = self._calibrated and self._diagnosis.spread_db > _CORRECT_DB[True]
         self.gain_db = {
             node: verdict.gain_db
             for node, verdict in enumerate(verdicts)
-            if abs(verdict.gain_db) > max(_CORRECT_DB[self._calibrated], 1.5 * verdict.gain_sd_db)
+            if scattered
+            or abs(verdict.gain_db) > max(_CORRECT_DB[self._calibrated], 1.5 * verdict.gain_sd_db)
         }
         faults = {node: self._fault(node, verdict) for node, verdict in enumerate(verdicts)}
         self.faults = {node: fault for node, fault in faults.items() if fault}

@@ -52,7 +52,7 @@ class NodeMonitor:
         self._calm = 0
         # For each node that is out: the place and gain of its levels, or None where they are dropped.
         self._remedies: dict[str, tuple[str, float] | None] = {}
-        self._standing: tuple[set[int], set[int]] = (set(), set())
+        self._standing = self._stand()
 
     def observe(self, window: Window) -> bool:
         """Takes the levels as they were read. Tells whether `reports` may have changed."""
@@ -70,11 +70,11 @@ class NodeMonitor:
             judge.waiting += [each for each in sampler.gather(window, chosen) if len(each) > LEAST_OTHERS]
             fewest, most = (each * max(len(self.ids) / _FEW_NODES, 1) for each in _SAMPLES_PER_REVIEW)
             if len(judge.waiting) >= min(max(self._calm // 50, len(judge.samples) // 16, fewest), most):
-                if judge.review(self._stuck_nodes()):
+                if judge.review(self._surely_stuck()):
                     self._calm = min(self._calm, _CALM_SAMPLES // 8)
                 self._prescribe()
                 return True
-        if (self._silence.silent, self._stuck_nodes()) == self._standing:
+        if self._stand() == self._standing:
             return False
         self._prescribe()
         return True
@@ -82,7 +82,7 @@ class NodeMonitor:
     def look_back(self) -> None:
         """For the end of a recording."""
         self._silence.look_back()
-        self.judge = self.judge and self.judge.with_hindsight(self._stuck_nodes())
+        self.judge = self.judge and self.judge.with_hindsight(self._surely_stuck())
         self._prescribe()
 
     def corrected(self, window: Window) -> Window:
@@ -101,12 +101,16 @@ class NodeMonitor:
     def reports(self) -> list[NodeReport]:
         return [self._report(node) for node in range(len(self.ids))]
 
-    def _stuck_nodes(self) -> set[int]:
+    def _surely_stuck(self) -> set[int]:
         return {node for node, watch in enumerate(self._stuck) if watch.stuck}
 
+    def _stand(self) -> tuple[set[int], list[tuple[bool, bool]]]:
+        return set(self._silence.silent), [(watch.suspect, watch.stuck) for watch in self._stuck]
+
     def _prescribe(self) -> None:
-        judge, ids, stuck = self.judge, self.ids, self._stuck_nodes()
-        self._standing = (set(self._silence.silent), stuck)
+        judge, ids = self.judge, self.ids
+        stuck = {node for node, watch in enumerate(self._stuck) if watch.suspect}
+        self._standing = self._stand()
         places = judge.place_of if judge else range(len(ids))
         gain_db, dropped = (judge.gain_db, judge.misplaced | stuck) if judge else ({}, stuck)
         # A bad node is better than none.
@@ -119,7 +123,7 @@ class NodeMonitor:
         named = (
             {node for node, fault in judge.faults.items() if fault in ("stuck", "moved")} if judge else set()
         )
-        self.unsound = frozenset(ids[node] for node in named | stuck | self._silence.silent)
+        self.unsound = frozenset(ids[node] for node in named | self._surely_stuck() | self._silence.silent)
         self.down = frozenset(ids[places[node]] for node in dropped | self._silence.silent)
 
     def _report(self, node: int) -> NodeReport:

@@ -1,7 +1,8 @@
 """Notices a node that reports one level for every frame, as some drivers do."""
 
 # So many samples in a row with one level, each of which the other nodes saw differently from the last.
-_ENOUGH = 9.0
+# After the first few it is no longer listened to, which costs little if that turns out to be wrong.
+_SUSPICIOUS, _ENOUGH = 3.0, 9.0
 _CHANGE_DB = 3.0
 # What another device counts for, where no other node can say that it differs.
 _UNWITNESSED = 0.05
@@ -16,6 +17,10 @@ class StuckWatch:
         self._other_levels = 0
         self._device = ""
         self._witnesses: dict[int, float] = {}
+
+    @property
+    def suspect(self) -> bool:
+        return self._evidence >= _SUSPICIOUS
 
     def note(self, node: int, device: str, levels: dict[int, float]) -> None:
         """`levels` is one device's, by node, and holds this node's."""
