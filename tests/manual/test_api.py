@@ -1,29 +1,28 @@
-"""docs/api.md is a promise: it lists exactly the public names, and its examples run."""
+"""docs/api.md is a promise: it lists exactly the public names, and the guide's examples run."""
 
 import inspect
 import json
 import re
-import shlex
 from contextlib import chdir
 
 import pytest
 
 from radiofix_host import api
-from tests.manual.pages import blocks, text_of
-from tests.support import radiofix, run
+from tests.manual.pages import blocks, follow, text_of
+from tests.support import radiofix
 
-PAGE = text_of("docs/api.md")
+PAGE, GUIDE = text_of("docs/api.md"), "docs/guides/python.md"
 FUNCTIONS = dict(re.findall(r"^\| `(\w+)(\(.*?\))` \|", PAGE, re.MULTILINE))
 TYPES = dict(re.findall(r"^\| `([A-Z]\w+)` \|(.*?)\|", PAGE, re.MULTILINE))
 
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
-    """The folder in which the page's examples ran, and their variables after each."""
+    """The folder in which the guide's examples ran, and their variables after each."""
     folder, names, after = tmp_path_factory.mktemp("api"), {}, []
-    run(*shlex.split(re.search(r"`(radiofix simulate .*?)`", PAGE)[1]), cwd=folder)
+    follow(GUIDE, folder)
     with chdir(folder):
-        for code in blocks(PAGE, "python"):
+        for code in blocks(text_of(GUIDE), "python"):
             exec(code, names)
             after.append(dict(names))
     return folder, *after

@@ -1,20 +1,16 @@
 """Every `--help` is quick and has an example, and every command that the manual shows would parse."""
 
-import argparse
-import importlib
 import os
 import re
 import shlex
 
 import pytest
 
-from radiofix import cli as edge_cli
+from docs.generate import PROGRAMS, parser_of
 from radiofix.dispatch import EXTRA_OF_LIBRARY, Group
-from radiofix_host import cli as host_cli
-from tests.manual.pages import PAGES, text_of
-from tests.support import ROOT, run
+from tests.manual.pages import PAGES, name_of, text_of
+from tests.support import run
 
-PROGRAMS = Group("", "", {"radiofix": host_cli.COMMANDS, "radiofix-edge": edge_cli.COMMANDS})
 HEAVY = {*EXTRA_OF_LIBRARY, "numpy"}
 _SHELL = ("|", "&", "&&", ">")
 _COMMAND_LINE = re.compile(r"^ *(radiofix(?:-edge)? (?:.*\\\n)*.*)", re.MULTILINE)
@@ -39,9 +35,7 @@ def parse(words):
     entry = PROGRAMS
     while isinstance(entry, Group):
         entry, words = entry.commands[words[0]], words[1:]
-    parser = argparse.ArgumentParser(allow_abbrev=False, add_help=False)
-    importlib.import_module(entry.module).add_arguments(parser)
-    parser.parse_intermixed_args(words)
+    parser_of(entry).parse_intermixed_args(words)
 
 
 @pytest.mark.parametrize("name", list(names_under(PROGRAMS)))
@@ -55,7 +49,7 @@ def test_help_has_an_example_that_parses_and_imports_no_heavy_library(name):
         parse(words)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_commands_on_a_page_parse(page):
     for words in command_lines(text_of(page)):
         parse(words)

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.manual.pages import PAGES, prose, text_of
+from tests.manual.pages import GUIDES, PAGES, name_of, prose, text_of
 from tests.support import ROOT
 
 
@@ -21,7 +21,7 @@ def headings(page):
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_resolve(page):
     broken = [
         f"{path.relative_to(ROOT)}#{heading}"
@@ -32,4 +32,12 @@ def test_links_resolve(page):
 
 
 def test_the_readme_leads_to_every_page():
-    assert not set(ROOT.glob("docs/*.md")) - {path for path, _ in links(ROOT / "README.md")}
+    assert not {*ROOT.glob("docs/*.md"), *GUIDES} - {path for path, _ in links(ROOT / "README.md")}
+
+
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_the_source_files_that_a_page_names_exist(page):
+    named = re.findall(r"`([\w./]+/(?:\w+\.\w+)?)`", text_of(page))
+    roots = (ROOT, ROOT / "edge/radiofix", ROOT / "host_tools/radiofix_host")
+    assert len(named) > 10
+    assert not [name for name in named if not any((root / name).exists() for root in roots)]

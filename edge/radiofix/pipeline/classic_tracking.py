@@ -1,4 +1,4 @@
-"""Builds the dissertation's trackers for a site. For WiFi with no survey it imports no numpy."""
+"""Builds the dissertation's trackers for a site. For WiFi or Bluetooth with no survey it imports no numpy."""
 
 import math
 
@@ -47,9 +47,9 @@ def _floor_tracker(name: str, site: Site, kind: str, model: Model | None, floor:
 
 
 def range_law(site: Site, kind: str, model: Model | None, floor: Floor | None = None) -> RangeLaw:
-    if kind == "wifi" and not (model and kind in model.radios):
-        wifi = site.wifi
-        return RangeLaw(wifi.p0_dbm, wifi.exponent, wifi.sigma_db, wifi.sensitivity_dbm)
+    if kind in ("wifi", "ble") and not (model and kind in model.radios):
+        channel = getattr(site, kind)
+        return RangeLaw(channel.p0_dbm, channel.exponent, channel.sigma_db, channel.sensitivity_dbm)
     return _nearest_law(site, kind, model, floor or site.floor)
 
 
