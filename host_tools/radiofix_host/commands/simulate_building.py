@@ -40,7 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "SHARE",
         'phones on the WiFi, where sniffer.frames is "stations"',
     )
-    add("--burst-every", options.number(1, 3600), 30, "SECONDS", "mean time between a phone's bursts")
+    parser.add_argument(
+        "--burst-every",
+        type=options.number(1, 3600),
+        metavar="SECONDS",
+        help="mean time between a phone's bursts (default: count.burst_every_s, or 30 with no SITE)",
+    )
     add("--dwell", options.number(0, 86400), 600, "SECONDS", "mean time that a person stands still")
     add("--seated", options.number(0, 1), 0, "SHARE", "people who never leave their seats")
     add("--beacons", options.integer(0, 5000), 5, "N", "people with a beacon too, where there are ble nodes")
@@ -68,12 +73,13 @@ def run(args: argparse.Namespace) -> int:
     from radiofix_host.terminal import progress, stage
 
     site = load_site(args.site) if args.site else study_site()
+    burst_every_s = args.burst_every or site.count.burst_every_s
     crowd = Crowd(
         args.people,
         args.randomising,
         args.fixed,
         args.passers,
-        args.burst_every,
+        burst_every_s,
         args.dwell,
         args.come_and_go,
         args.rotating,
@@ -95,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     if not args.site:
         with open_output(folder / "site.toml") as stream:
-            stream.write(study_site_text(args.burst_every))
+            stream.write(study_site_text(burst_every_s))
     with progress("simulating") as show:
         if args.pcap:
             write_node_captures(building, folder, stage(show, 0, 0.4))

@@ -1,15 +1,8 @@
-"""How many bursts lie behind a stream of throw-away addresses.
+"""Which throw-away addresses coincide: they come within `BURST_S`, and their levels fit one place.
 
-Addresses *coincide* if they come within `BURST_S` and their levels fit one place. In a crowd most do so by
-chance, so no address is assigned to a burst. As in a coincidence counter, each is compared with the windows
-just before it (prompt) and with windows `_DELAY_S` earlier, where every match is chance (delayed).
-
-An address with b earlier matches weighs z^b. Own and chance matches add, so their mean weights multiply:
-
-    g = Σ prompt weights / Σ delayed weights        bursts per address = g (1 − z) / (1 − g z)
-
-With z = 0 that is the share of addresses that open a burst, corrected for those that chance hid. Where chance
-hides most, a larger z is used, and the formula takes a burst's number of addresses to be geometric.
+In a crowd most do so by chance, so no address is assigned to a burst. As in a coincidence counter, each is
+compared with the windows just before it (prompt) and with windows `_DELAY_S` earlier, where every match is
+chance (delayed). An address with b earlier matches weighs z^b. burst_ratio.py turns the sums into bursts.
 """
 
 from radiofix.core.capture.windows import Heard, Window
@@ -28,6 +21,7 @@ if TYPE_CHECKING:
 BURST_S = 2.0
 # Clear of the 4 to 8 s after which a phone often scans again.
 _DELAY_S = 11.0
+_DELAY_GROWS_EVERY = 2
 # Two addresses are in different places if each is the louder at some node by 8 dB or so. A difference in one
 # direction alone means nothing: a phone's level changes by 15 dB from one channel to the next.
 _STEP_DB, _STEPS_APART = 3.0, 3
@@ -36,12 +30,12 @@ _NODES_COMPARED = 4
 _MOST_COMPARED = 96
 # Levels are pooled only in a quiet window, and where so many links agree so closely.
 _MOST_POOLED, _POOLED_LINKS, _POOLED_DB = 12, 2, 6.0
-_DISCOUNTS = (0.0, 0.5, 0.8, 0.95)
-_LEAST_DELAYED_WEIGHT = 0.5
-# What is summed over addresses: 1, 1 if it was compared, and its prompt and delayed weight for each z.
-TERMS = 2 + 2 * len(_DISCOUNTS)
+DISCOUNTS = (0.0, 0.5, 0.8, 0.95)
+# What is summed over addresses: 1, and 1 if it was compared. Then, prompt and delayed: its weight for each z,
+# and its matches within one window.
+PROMPT, DELAYED, TERMS = 2, 3 + len(DISCOUNTS), 4 + 2 * len(DISCOUNTS)
 _NOT_COMPARED = (1.0,) + (0.0,) * (TERMS - 1)
-_NO_MATCH = (1.0,) * len(_DISCOUNTS)
+_NO_MATCH = (1.0,) * len(DISCOUNTS) + (0.0,)
 
 
 class Coincidences:
@@ -72,10 +66,12 @@ class Coincidences:
         oldest = tick - self._delay - self._reach
         self._recent = {at: each for at, each in self._recent.items() if oldest <= at < tick}
         self._recent[tick] = index
-        if oldest < self._first_tick:
+        # After a start the delay has to begin short, and grows.
+        delayed = tick - min(self._reach + 1 + (tick - self._first_tick) // _DELAY_GROWS_EVERY, self._delay)
+        if delayed - self._reach < self._first_tick:
             compared = 0
         return [
-            (1.0, 1.0) + self._weights(each, tick, 1) + self._weights(each, tick - self._delay, 0)
+            (1.0, 1.0) + self._weights(each, tick, 1) + self._weights(each, delayed, 0)
             if number < compared
             else _NOT_COMPARED
             for number, each in enumerate(addresses[: len(fresh)])
@@ -90,7 +86,8 @@ class Coincidences:
         if not (earlier or beside):
             return _NO_MATCH
         # The order within a window is unknown, so the weight is the mean over all orders.
-        return tuple([z**earlier * (1 - z ** (beside + 1)) / ((beside + 1) * (1 - z)) for z in _DISCOUNTS])
+        weights = [z**earlier * (1 - z ** (beside + 1)) / ((beside + 1) * (1 - z)) for z in DISCOUNTS]
+        return tuple(weights + [beside if itself else (earlier + beside) / (self._reach + 1)])
 
 
 class _Heard:
@@ -164,21 +161,3 @@ def pool_bursts(window: "Window") -> "Window":
                     sums[link] = (total + level * count, readings + count)
         devices[name] = Heard({link: (total / count, count) for link, (total, count) in sums.items()}, True)
     return Window(window.tick, devices)
-
-
-def bursts_per_address(sums: "Sequence[float]", expected: float) -> float:
-    """From the summed terms. It departs from `expected` only as far as chance cannot explain."""
-    compared, count = sums[1], len(_DISCOUNTS)
-    if compared < 1:
-        return expected
-    slot = 0
-    while slot < count - 1 and sums[2 + count + slot] < _LEAST_DELAYED_WEIGHT * compared:
-        slot += 1
-    z, delayed = _DISCOUNTS[slot], max(sums[2 + count + slot] / compared, 1e-9)
-    g = min(sums[2 + slot] / compared / delayed, 1.0)
-    ratio = g * (1 - z) / (1 - g * z)
-    # Chance matches come in whole bursts too, which tells where there are many of them.
-    departure, slope = ratio - expected, (1 - z) / (1 - g * z) ** 2 / (max(ratio, expected) if z else 1)
-    variance = slope**2 * 2 * g * (1 - z) * (1 - delayed + 1 / compared) / (compared * delayed)
-    # James and Stein's shrinkage.
-    return expected + departure - variance / departure if departure**2 > variance else expected

@@ -1,6 +1,6 @@
 """Slices of evidence to rows: the people in each zone, their interval, and the passers-by."""
 
-from radiofix.core.counting.bursts import bursts_per_address
+from radiofix.core.counting.burst_ratio import site_bursts_per_address
 from radiofix.core.counting.evidence import (
     LASTING_S,
     LASTING_SCANS,
@@ -81,7 +81,7 @@ class Estimator:
         sums = column_sums(
             [own for each in lately for zone, own in each.sums.items() if zone not in (STREET, OTHER_FLOOR)]
         )
-        return sums[0] * bursts_per_address(sums, 1.0) * self.burst_every_s / RECENT_S
+        return sums[0] * site_bursts_per_address(sums, RECENT_S)[0] * self.burst_every_s / RECENT_S
 
     def rows(
         self,
@@ -97,7 +97,8 @@ class Estimator:
             zone: [Span(slices, zone, min(time, now_s - span_s)) for span_s in (RECENT_S, SMOOTHED_S)]
             for zone in list(zones) + [STREET, OTHER_FLOOR]
         }
-        ratio = bursts_per_address(column_sums([each[1].sums for each in spans.values()]), 1.0)
+        everywhere = column_sums([each[1].sums for each in spans.values()])
+        ratio, ratio_spread = site_bursts_per_address(everywhere, spans[STREET][1].seconds)
         street, other_floor = (
             burst_rates(spans[zone][0], spans[zone][1], ratio)[0] for zone in (STREET, OTHER_FLOOR)
         )
@@ -127,6 +128,7 @@ class Estimator:
             people = self.head_count.people(zone, evidence)
             # A short span has fewer bursts to go by than the interval assumes.
             variance = people * self.burst_every_s * max(1 / max(recent.seconds, 5) - 1 / RECENT_S, 0.0)
+            variance += (ratio_spread * min(evidence[0] * each_s, people)) ** 2
             if self.calibrated:
                 low, high = self.head_count.bounds(people, variance)
             else:

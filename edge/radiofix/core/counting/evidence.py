@@ -2,7 +2,8 @@
 
 import math
 
-from radiofix.core.counting.bursts import TERMS, bursts_per_address
+from radiofix.core.counting.burst_ratio import bursts_per_address
+from radiofix.core.counting.bursts import TERMS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -62,10 +63,9 @@ def column_sums(rows: "Sequence[Sequence[float]]") -> "list[float]":
 
 def burst_rates(recent: Span, smoothed: Span, site_ratio: float) -> "tuple[float, float]":
     """Bursts a minute. What a short span cannot tell of the addresses in a burst comes from a longer one."""
-    ratio = bursts_per_address(smoothed.sums, site_ratio)
-    return rates(
-        recent, recent.sums[0] * bursts_per_address(recent.sums, ratio), smoothed, smoothed.sums[0] * ratio
-    )
+    ratio = bursts_per_address(smoothed.sums, smoothed.seconds, site_ratio)
+    lately = recent.sums[0] * bursts_per_address(recent.sums, recent.seconds, ratio)
+    return rates(recent, lately, smoothed, smoothed.sums[0] * ratio)
 
 
 def rates(recent: Span, lately: float, smoothed: Span, in_all: float) -> "tuple[float, float]":

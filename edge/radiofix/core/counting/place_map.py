@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _FEWEST_PATCHES, _MOST_PATCHES = 12, 200
 _CELLS_ACROSS_A_PATCH = 3
 # The distance from the bounds and the loss of each stretch of street: behind glass, and behind a wall.
-_STREETS = ((4.0, 2.0), (4.0, 7.0), (4.0, 13.0), (10.0, 6.0), (20.0, 8.0))
+_STREETS = ((4.0, 4.0), (4.0, 8.0), (4.0, 13.0), (10.0, 6.0), (20.0, 8.0))
 # Heavy tails carry part of the spread.
 _SCALE_OF_T = 0.85
 _BEYOND_THE_CORNER_M = 8.0

@@ -29,10 +29,12 @@ _ROUNDS = 30
 _INSIDE_PRIOR = 3.0
 _OUTSIDE_TOLL = 1.0
 # Where the levels cannot tell, people are inside: a place outside must fit this much better.
-_BENEFIT_OF_DOUBT = 1.2
+_BENEFIT_OF_DOUBT = 1.3
 _OUTSIDE_FLOOR = 0.01
 # The chance that a device which stays is outside, before its levels are seen.
 _STAYS_OUTSIDE = 0.1
+# The chance that a node in range catches a burst, until fitted, and that it has heard a device that stays.
+_CATCH, _CATCH_STAYING = 0.75, 0.9
 _OFFSETS_DB = (0.0, -5.0, -10.0)
 _OFFSET_SPREAD_DB = 5.0
 # A crowd upstairs sounds much like soft phones inside, and to miss those would be the worse mistake.
@@ -63,7 +65,7 @@ class Mixture:
         self.weights = weights
         # When it was made, the chance of a catch, and the log-likelihood of each offset.
         self.tunings = tunings
-        self.catch = tunings[-1][1] if tunings else 0.75
+        self.catch = tunings[-1][1] if tunings else _CATCH
         scores = [
             (sum(each[2][slot] for each in tunings) - (offset / _OFFSET_SPREAD_DB) ** 2 / 2, offset)
             for slot, offset in enumerate(_OFFSETS_DB)
@@ -113,7 +115,8 @@ class Places:
         if not tunings or second // _TUNE_EVERY_S != tunings[-1][0] // _TUNE_EVERY_S:
             some = _thinned(signatures + list(staying), _TUNING_SAMPLE)
             if some:
-                tunings.append((second,) + self._tune(some))
+                catch = self._catch(_thinned(signatures, _TUNING_SAMPLE)) if signatures else _CATCH
+                tunings.append((second, catch, self._offset_scores(some, catch)))
         mixture = Mixture(second, sample[-4 * _FIT_SAMPLE :], None, tunings)
         if signatures:
             mixture.weights = self._weights(self._likelihoods(signatures, mixture.offset_db, mixture.catch))
@@ -121,13 +124,16 @@ class Places:
 
     def shares(self, mixture: Mixture, signatures: "Sequence[Signature]") -> "Array":
         """For each address of the crowd, a row with its share in each of `zones`."""
-        return self._shares(mixture, signatures, self._inside if mixture.weights is None else mixture.weights)
+        weights = self._inside if mixture.weights is None else mixture.weights
+        return self._shares(self._likelihoods(signatures, mixture.offset_db, mixture.catch) * weights)
 
     def zones_of_staying(self, mixture: Mixture, signatures: "Sequence[Signature]") -> "list[str]":
         """Devices that stay are another crowd than the street's, so each is judged alone."""
         weights = self._inside * (1 - _STAYS_OUTSIDE) + self._outside * _STAYS_OUTSIDE
         zones = []
-        for row in self._shares(mixture, signatures, weights).tolist():
+        for row in self._shares(
+            self._likelihoods(signatures, mixture.offset_db, _CATCH_STAYING) * weights
+        ).tolist():
             # The two outside come last.
             slots = range(len(row) - 2, len(row)) if row[-2] + row[-1] > 0.5 else range(len(row) - 2)
             zones.append(self.zones[max((row[slot], slot) for slot in slots)[1]])
@@ -138,8 +144,7 @@ class Places:
         rows = np.dot(shares.transpose(), np.array(terms)).tolist()
         return {zone: row for zone, row in zip(self.zones, rows) if row[0] > 1e-4}
 
-    def _shares(self, mixture: Mixture, signatures: "Sequence[Signature]", weights: "Array") -> "Array":
-        joint = self._likelihoods(signatures, mixture.offset_db, mixture.catch) * weights
+    def _shares(self, joint: "Array") -> "Array":
         return np.dot(joint / _column(total(joint, axis=1)), self.map.place_to_zone)
 
     def _weights(self, likelihoods: "Array") -> "Array":
@@ -151,14 +156,18 @@ class Places:
             weights = np.maximum(counts + self._prior * min(2 * step / _ROUNDS, 1.0), least)
         return weights / total(weights)
 
-    def _tune(self, signatures: "Sequence[Signature]") -> "tuple[float, list[float]]":
+    def _catch(self, signatures: "Sequence[Signature]") -> float:
         # Every address was caught once, or it would not be here. The others in range tell the chance.
         nearest = np.argmax(self._cell_likelihoods(signatures, 0.0, 0.0)[:, : self.map.inside_cells], axis=1)
         in_range = total(self.map.audible * _column(self._up(signatures)), axis=0).tolist()
         chances = sum(
             max(in_range[int(cell)], len(each)) - 1 for cell, each in zip(nearest.tolist(), signatures)
         )
-        catch = min((sum(len(each) - 1 for each in signatures) + 3) / (chances + 4), 0.9)
+        return float(
+            min((sum(len(each) - 1 for each in signatures) + 4 * _CATCH) / (chances + 4), _CATCH_STAYING)
+        )
+
+    def _offset_scores(self, signatures: "Sequence[Signature]", catch: float) -> "list[float]":
         scores = []
         for offset_db in _OFFSETS_DB:
             # With patches free to crowd along one wall, soft phones inside would pass for any street.
@@ -168,7 +177,7 @@ class Places:
                 weights = weights * np.dot(coarse.transpose(), 1.0 / np.dot(coarse, weights))
             mean = total(np.log(np.dot(coarse, weights))) / len(signatures)
             scores.append(float(mean) * min(len(signatures), _INDEPENDENT))
-        return catch, scores
+        return scores
 
     def _up(self, signatures: "Sequence[Signature]") -> "Array":
         """A node that heard none of these may be down, so its silence says nothing."""

@@ -177,6 +177,7 @@ class Tally:
         due = [stay for stay in stays if stay.placed_s // _PLACE_AGAIN_S != second // _PLACE_AGAIN_S]
         if due:
             if self.mixture is None or second - self.mixture.second > _PLACE_AGAIN_S:
+                self.settle(second)
                 self.mixture = self._fitted(second, [])
             for stay, zone in zip(
                 due, self.places.zones_of_staying(self.mixture, [each.signature() for each in due])
