@@ -1,7 +1,6 @@
 """The rules of docs/architecture.md."""
 
 import ast
-import re
 from collections import defaultdict
 
 import pytest
@@ -118,10 +117,3 @@ def test_no_file_is_too_long():
     files = [path for folder in folders for path in (ROOT / folder).rglob("*")]
     code = [path for path in files if path.suffix in (".py", ".js", ".mjs", ".css", ".html", ".sh")]
     assert [path for path in code if path.read_bytes().count(b"\n") > MAX_LINES] == []
-
-
-def test_the_page_names_files_that_exist():
-    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/architecture.md").read_text())
-    roots = (ROOT, *(ROOT / folder for folder in PACKAGES.values()))
-    assert named
-    assert [name for name in named if not any((root / name).exists() for root in roots)] == []

@@ -1,9 +1,11 @@
+import json
 import os
 import re
 import signal
 import subprocess
 import sys
 import urllib.request
+from datetime import date, timedelta
 from pathlib import Path
 
 import pytest
@@ -60,6 +62,10 @@ def test_the_page_is_served_and_no_program_outlives_a_killed_demo(tmp_path):
             url = next(line for line in demo.stdout if "http://" in line).split()[-1]
             get = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
             assert b"<html" in get(url, timeout=60).read()
+            floors = json.load(get(f"{url}api/v1/site", timeout=60))["floors"]
+            assert len(floors) == 2
+            a_month_ago = date.today() - timedelta(days=30)
+            assert json.load(get(f"{url}api/v1/history?view=day&date={a_month_ago}", timeout=60))["simulated"]
             assert len(processes_in(tmp_path)) == 9
         finally:
             demo.send_signal(signal.SIGKILL)
