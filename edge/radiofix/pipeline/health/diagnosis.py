@@ -22,6 +22,8 @@ _GAINS_ELSEWHERE_DB = np.array([-9.0, -4.5, 0.0, 4.5, 9.0])
 # The prior chances of a gain that is far out, with its spread; of another place; and of a change at a sample.
 _ODD_GAIN, _ODD_GAIN_DB = 0.02, 12.0
 _ELSEWHERE = 0.002
+# Levels that follow no place may centre anywhere, so the centre that they have is only this likely.
+_ANY_LEVEL = 0.01
 _CHANGE, _CARDS_CHANGED = 0.0001, 0.001
 # The spread of the nodes' gains before any is known, and how it follows the middle one's size after that.
 _FIRST_SPREAD_DB, _SPREAD_PER_MEDIAN = 5.0, 1.48
@@ -120,7 +122,9 @@ class Diagnosis:
         centres_dbm = np.array([np.median(levels[-10:]), levels.mean()])
         nowhere = _log_density(levels, centres_dbm, np.array([1.5, max(levels.std(), 5.0)]))
         rival_prior = np.tile(_bell(_GAINS_ELSEWHERE_DB, 1.5 * self.spread_db), len(rivals)) / len(leanings)
-        log_prior = np.r_[self._gain_prior(), np.log(np.r_[rival_prior, 0.1, 0.1] * _ELSEWHERE + 1e-300)]
+        log_prior = np.r_[
+            self._gain_prior(), np.log(np.r_[rival_prior, _ANY_LEVEL, _ANY_LEVEL] * _ELSEWHERE + 1e-300)
+        ]
 
         later = _from_each_on(np.c_[here, there, nowhere], weights)
         splits = _log_sum(later + log_prior, axis=1) + _log_sum(later[0] - later + log_prior, axis=1)

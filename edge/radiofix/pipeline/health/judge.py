@@ -138,7 +138,8 @@ class Judge:
             return "moved" if sure or named == "moved" else None
         if node in self.misplaced:
             sure = verdict.evidence >= _LEAST_EVIDENCE and verdict.misplaced > _ACCUSE
-            return ("stuck" if verdict.flat else "moved") if sure or named in ("stuck", "moved") else named
+            if sure or named in ("stuck", "moved"):
+                return "stuck" if verdict.flat else "moved"
         fault = "loud" if verdict.gain_db > 0 else "soft"
         limit_db = max(_FAULT_DB, _FAULT_SPREADS * self._diagnosis.spread_db)
         if not self._calibrated:
@@ -148,7 +149,8 @@ class Judge:
             )
             limit_db = max(limit_db, 2 * alike_db[-3])
         beyond_db = abs(verdict.gain_db) - limit_db
-        sure = verdict.evidence >= _LEAST_EVIDENCE and verdict.misplaced < _TRUST
+        # One that may be misplaced is given time to show it.
+        sure = verdict.evidence >= (_LEAST_EVIDENCE if verdict.misplaced < _TRUST else _EVIDENCE_FOR_A_SWAP)
         return (
             fault if (beyond_db > -2 if named == fault else sure and beyond_db > verdict.gain_sd_db) else None
         )

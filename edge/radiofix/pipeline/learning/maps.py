@@ -25,6 +25,8 @@ _LEFT_BY_A_MODEL = 0.3
 # A spot with less precision than this, in 1 / dB², was not visited.
 _FAINT = 0.002
 _REACH_M = 3.0
+# No level shows how a learned map is bent between the nodes. This is that error, in their spacings.
+_WARP_SPACINGS = 0.35
 
 
 class Detail(IntEnum):
@@ -53,7 +55,7 @@ class MapFitter:
     def __init__(self, site: Site, kind: str, model: Model) -> None:
         self._site, self._kind = site, kind
         models = link_models(site, kind, model)
-        self.old: RadioFit | None = models[0]._fit if isinstance(models[0], SurveyedModel) else None
+        self.old: RadioFit | None = models[0].fit if isinstance(models[0], SurveyedModel) else None
         self.has_map = bool(self.old and self.old.spots)
         formulas = formula_models(site, kind, self.old.parameters if self.old else None)
         self.links, self.device_spread_db = models[0].links, models[0].device_spread_db
@@ -146,6 +148,7 @@ class MapFitter:
         return replace(fit, hearing_dbm=round(hearing_dbm, 1))
 
     def _blank(self, pivot_dbm: float) -> RadioFit:
+        nodes = len(self._site.nodes_of(self._kind))
         spacing_m = self.cells.side_m * math.sqrt(_CELLS_PER_SPOT)
         return RadioFit(
             parameters={},
@@ -164,6 +167,7 @@ class MapFitter:
             fading_db=4.0,
             hearing_dbm=-92.0,
             hearing_edge_db=4.0,
+            warp_m=round(_WARP_SPACINGS * self.cells.side_m * math.sqrt(len(self.cells) / nodes), 2),
             floor_db=_FLOOR_DB if self._site.upper_floors else 0.0,
         )
 

@@ -44,19 +44,21 @@ class Learned(NamedTuple):
 
 def learn_radio(maps: MapFitter, stretches: Sequence[Stretch], show: Callable[[float], None]) -> Learned:
     if sum(len(each.times_s) for each in stretches if not each.place) < _LEAST_STEPS:
-        return Learned(refusal=f"too few devices were heard by {DENSE_LINKS} nodes or more at once")
+        return Learned(refusal=f"devices were heard by {DENSE_LINKS} nodes at once at too few places")
     whole = Fitter(maps, stretches)
     start = whole.run([Detail.SHARED] * _ROUNDS[Detail.SHARED])
     blocks = _blocks(maps, whole.expect(start).chances)
     if len(set(blocks)) < _LEAST_BLOCKS or _variety_db(stretches) < _LEAST_VARIETY_DB:
         return Learned(refusal="the devices kept to too few places")
-    walked_s = sum(each.walked_s for each in stretches)
-    details = list(Detail) if walked_s >= _LEAST_WALK_S else [Detail.SHARED, Detail.GAINS]
+    walked = sum(each.walked_s for each in stretches) >= _LEAST_WALK_S
+    if not walked and np.median(whole.heard.sum(axis=1)) <= DENSE_LINKS:
+        return Learned(refusal="no device was followed on a walk, and single bursts reached too few nodes")
+    details = list(Detail) if walked else [Detail.SHARED, Detail.GAINS]
     middles = np.searchsorted(whole.stretch, np.arange(len(stretches))) + np.bincount(whole.stretch) // 2
     squares, counts = _held_out(maps, stretches, blocks[middles], details, show)
     errors_db = np.sqrt(squares.sum(axis=1) / max(counts.sum(), 1)).tolist()
     best = Detail.SHARED
-    least = _LEAST_GAIN if maps.has_map or Detail.MAPS in details else _LEAST_GAIN_UNANCHORED
+    least = _LEAST_GAIN if maps.has_map or walked else _LEAST_GAIN_UNANCHORED
     for detail in details[1:]:
         best = detail if _helps(squares[best], squares[detail], least) else best
     if best == Detail.SHARED:

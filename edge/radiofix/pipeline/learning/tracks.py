@@ -17,7 +17,7 @@ STRETCH_STEPS = 40
 _MOST_OPEN = 1000
 _LONGEST_GAP_S = 180.0
 # Place and gain use up three levels, so only a step with more says anything about the nodes.
-DENSE_LINKS = 5
+DENSE_LINKS = 4
 # Levels that repeat this closely are from a device that has not moved.
 _UNMOVED_DB = 1.6
 _SHORTEST_WALK_S = 10.0
@@ -58,7 +58,7 @@ class _Step:
 
     def repeats(self, levels: dict[int, float]) -> bool:
         changes = [abs(level - self.levels[link]) for link, level in levels.items() if link in self.levels]
-        return len(changes) >= DENSE_LINKS - 1 and sum(changes) < _UNMOVED_DB * len(changes)
+        return len(changes) >= DENSE_LINKS and sum(changes) < _UNMOVED_DB * len(changes)
 
 
 class TrackGatherer:
