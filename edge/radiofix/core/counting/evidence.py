@@ -15,6 +15,7 @@ STREET, OTHER_FLOOR = "\nstreet", "\nother floor"
 RECENT_S = 300
 SMOOTHED_S = 1200
 _CHANCE_SIGMAS = 1.5
+_SHORTEST_S = 15
 # A slice's sums start with the addresses' terms. Then come the seconds and scans of devices that stay.
 LASTING_S, STABLE_S, SCANS, LASTING_SCANS = range(TERMS, TERMS + 4)
 _SUMS = TERMS + 4
@@ -53,7 +54,7 @@ class Span:
 
     def per_minute(self, events: float) -> "tuple[float, float]":
         """The rate and its standard error. Just after a start, a stray event must not make a high rate."""
-        minutes = max(self.seconds, 5, 60 * min(3 / (events or 1), 1)) / 60
+        minutes = max(self.seconds, _SHORTEST_S, 60 * min(3 / (events or 1), 1)) / 60
         return events / minutes, math.sqrt(events + 0.25) / minutes
 
 

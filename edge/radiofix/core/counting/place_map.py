@@ -21,6 +21,8 @@ _FEWEST_PATCHES, _MOST_PATCHES = 12, 200
 _CELLS_ACROSS_A_PATCH = 3
 # The distance from the bounds and the loss of each stretch of street: behind glass, and behind a wall.
 _STREETS = ((4.0, 4.0), (4.0, 8.0), (4.0, 13.0), (10.0, 6.0), (20.0, 8.0))
+# What a floor further off loses by its distance alone.
+_STOREY_DB = 4.0
 # Heavy tails carry part of the spread.
 _SCALE_OF_T = 0.85
 _BEYOND_THE_CORNER_M = 8.0
@@ -117,5 +119,5 @@ def _other_floors(floors: "Sequence[Floor]") -> "list[Place]":
         points = [
             _point(floor, (i + 0.5) / columns, (j + 0.5) / rows) for i in range(columns) for j in range(rows)
         ]
-        places.append((OTHER_FLOOR, storey, floor.slab_loss_db, points))
+        places.append((OTHER_FLOOR, storey, floor.slab_loss_db + _STOREY_DB, points))
     return places

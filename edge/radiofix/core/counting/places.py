@@ -28,8 +28,9 @@ _ROUNDS = 30
 # The prior on the weights, in addresses: so many are added inside, and taken from each place outside.
 _INSIDE_PRIOR = 3.0
 _OUTSIDE_TOLL = 1.0
-# Where the levels cannot tell, people are inside: a place outside must fit this much better.
-_BENEFIT_OF_DOUBT = 1.3
+# Where the levels cannot tell, people are inside: a place outside must fit better by this much, in
+# log-likelihood, for each node that heard. Each adds a shadow of its own that the map does not know.
+_BENEFIT_OF_DOUBT = 0.1
 _OUTSIDE_FLOOR = 0.01
 # The chance that a device which stays is outside, before its levels are seen.
 _STAYS_OUTSIDE = 0.1
@@ -84,7 +85,7 @@ class Places:
         self._inside = inside / total(inside)
         self._outside = outside / total(outside)
         self._prior = self._inside * _INSIDE_PRIOR - outside * _OUTSIDE_TOLL
-        self._handicap = 1.0 - outside * (1 - 1 / _BENEFIT_OF_DOUBT)
+        self._handicap = (outside * -_BENEFIT_OF_DOUBT).reshape((1, len(outside)))
         # Each zone as one place, evenly filled, and each place outside as itself.
         groups = [
             number if far else zone
@@ -196,7 +197,8 @@ class Places:
         for first in range(0, len(signatures), step):
             cells = self._cell_likelihoods(signatures[first : first + step], offset_db, missed)
             rows[first : first + step, :] = np.dot(cells, place_map.cell_to_place)
-        return rows * (self._handicap / heard_at_all) + 1e-30
+        nodes_heard = _column(np.array([float(len(each)) for each in signatures]))
+        return rows * np.exp(np.dot(nodes_heard, self._handicap)) / heard_at_all + 1e-30
 
     def _cell_likelihoods(
         self, signatures: "Sequence[Signature]", offset_db: float, missed: "Array | float"
