@@ -13,7 +13,10 @@ from types import SimpleNamespace
 import pytest
 from llrpkit.protocol import decode_message
 
+from radiofix.errors import InputError
 from radiofix.formats.readings import Reading
+from radiofix.formats.site import load_site
+from radiofix.services.rfid.antennas import reader_addresses
 from radiofix.services.rfid.host import RfidHost
 from radiofix_host.simulation.rfid.tags import Tags
 from tests.rfid_support import frame, node, replaying, running, simulated, write_site
@@ -173,3 +176,28 @@ def test_libraries_that_must_stay_apart_do(module, absent):
     """sllurp and scapy have licences that do not mix, and the simulator must not share the client's codec."""
     code = f"import sys, radiofix.commands.rfid, {module}; sys.exit({absent!r} in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_reader_whose_antennas_are_disabled_keeps_its_settings_and_is_left_out(tmp_path):
+    settings = 'antenna_power_mw = {"gate/1" = 100}\nreaders = {dock = "127.0.0.1", gate = "127.0.0.2"}'
+    path = write_site(tmp_path, settings, ("dock/1", "dock/2", "gate/1")).path
+    path.write_text(path.read_text().replace('id = "gate/1"', 'id = "gate/1"\nenabled = false'))
+    assert list(reader_addresses(load_site(path))) == ["dock"]
+    with pytest.raises(InputError, match="every antenna of reader 'gate' has enabled = false"):
+        reader_addresses(load_site(path), ["gate"])
+
+
+def test_fixes_name_their_floor_where_the_site_lists_floors(tmp_path):
+    floors = '[[floors]]\nid = "shop"\nelevation = 0\n[[floors]]\nid = "store"\nelevation = 3'
+    path = write_site(tmp_path).path
+    path.write_text(path.read_text().replace('kind = "rfid"', 'kind = "rfid"\nfloor = "store"') + floors)
+    site = load_site(path)
+    with simulated(site) as reader, running(site, node(reader)) as host:
+        assert {row["floor"] for row in host.more_rows(5)} == {"store"}
+
+
+def test_antennas_listen_only_while_their_reader_reads_and_they_are_plugged_in(tmp_path):
+    site = write_site(tmp_path, antennas=("a/1", "a/2", "b/1"))
+    host = RfidHost(site, dict.fromkeys("ab", ("127.0.0.1", 1)), SimpleNamespace(now=time.time))
+    host.readers[0].state, host.readers[0].unplugged = "is reading", frozenset({"a/2"})
+    assert host.listening() == {"a/1"}

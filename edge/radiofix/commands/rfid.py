@@ -23,7 +23,6 @@ from radiofix.formats.output import open_output
 from radiofix.formats.readings import Reading, ReadingsWriter
 from radiofix.formats.secrets import find_secrets
 from radiofix.formats.site import Site, load_site
-from radiofix.pipeline.radios import check_model
 from radiofix.services.lifecycle import Heartbeat, prints_to_journal, state_folder, stop_event
 from radiofix.services.rfid.antennas import reader_addresses, reader_ports
 
@@ -74,10 +73,11 @@ def run(args: argparse.Namespace) -> int:
     ports = reader_ports(site)
     antennas = [f"{name}/{port}" for name in addresses for port in ports[name]]
     with open_output(args.output) as stream, Uplink(site, min(addresses), secrets, state, antennas) as uplink:
-        on_window = _fixes_printer(stream, site, args) if printed == "fixes" else None
+        print_fixes = _fixes_printer(stream, site, args) if printed == "fixes" else None
         uplink.wait_for_time(_HUB_PATIENCE_S)
         host = RfidHost(site, addresses, uplink, secrets)
-        host.on_window = on_window
+        if print_fixes:
+            host.on_window = lambda window: print_fixes(window, host.listening())
         host.on_readings = _readings_printer(stream) if printed == "readings" else None
         host.run(stop, Heartbeat("rfid", state), args.seconds)
         uplink.drain(_HUB_PATIENCE_S)
@@ -88,18 +88,19 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _fixes_printer(stream: IO[str], site: Site, args: argparse.Namespace) -> Callable[[Window], None]:
-    from radiofix.pipeline.trackers import make_tracker
+def _fixes_printer(
+    stream: IO[str], site: Site, args: argparse.Namespace
+) -> Callable[[Window, set[str]], None]:
+    from radiofix.pipeline.tracking import SiteTracker
 
-    model = load_model(args.model)
-    check_model(site, model)
     # An LLRP report names one antenna, so the silence of bistatic links must not count as evidence.
     monostatic = replace(site, rfid=replace(site.rfid, bistatic=False))
-    tracker = make_tracker(args.tracker, monostatic, "rfid", model)
-    writer = FixesWriter(stream, site.tracking.window_s)
+    tracker = SiteTracker(monostatic, load_model(args.model), args.tracker, ["rfid"])
+    writer = FixesWriter(stream, site.tracking.window_s, site.lists_floors)
     stream.flush()
 
-    def print_fixes(window: Window) -> None:
+    def print_fixes(window: Window, listening: set[str]) -> None:
+        tracker.set_offline(node.id for node in site.nodes_of("rfid") if node.id not in listening)
         for fix in tracker.update(window):
             writer.write(fix)
         stream.flush()

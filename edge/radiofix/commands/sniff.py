@@ -174,6 +174,8 @@ def _these_nodes(site: "Site", ids: list[str] | None) -> "list[Node]":
     nodes = [by_kind[kind] for kind in SERVICES if kind in by_kind]
     if left_out := [id for id in ids if site.node(id) not in nodes]:
         log.warning("warning: a sniffer is one node of each kind, so %r is left out", left_out[0])
+    for node in set(nodes) & set(site.disabled_nodes):
+        log.warning("warning: node %r has enabled = false, so the hub and the counts leave it out", node.id)
     return nodes
 
 

@@ -65,7 +65,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("there are no tags; give --tags, or list rfid.reference_tags by their EPCs")
     started = time.monotonic()
     with ExitStack() as stack:
-        columns = ("time", "device", "x", "y")
+        floor = {"floor": tags.floor.id} if site.lists_floors else {}
+        columns = ("time", "device", "x", "y", *floor)
         truth = TableWriter(stack.enter_context(open_output(args.truth)), columns) if args.truth else None
         for index, name in enumerate(names):
             address = (args.listen, args.port and args.port + index)
@@ -80,5 +81,5 @@ def run(args: argparse.Namespace) -> int:
             if truth:
                 now, places = tidy(time.time()), tags.places(time.monotonic() - started)
                 for epc, (x, y) in zip(tags.moving, places, strict=False):
-                    truth.write(now, epc, tidy(x), tidy(y))
+                    truth.write(now, epc, tidy(x), tidy(y), *floor.values())
     return 0

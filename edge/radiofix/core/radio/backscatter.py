@@ -131,7 +131,7 @@ class Backscatter(LinkModel):
 
     def _one_way_db(self, node: "Node", x: "Array", y: "Array") -> "Array":
         gain_db = self._in_the_open_db(node, x, y)
-        return gain_db - self.wall_loss_db(node, x, y) if self.floor.walls else gain_db
+        return gain_db - self.wall_loss_db(node, x, y) if self.floor.walls or node.slabs else gain_db
 
     def _one_way_slopes(self, node: "Node", x: "Array", y: "Array") -> "tuple[Array, Array]":
         gain_db, step = self._in_the_open_db, _STEP_M

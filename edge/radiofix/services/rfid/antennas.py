@@ -29,7 +29,10 @@ def reader_ports(site: Site) -> dict[str, list[int]]:
                 f'{site.path}: the RFID antenna {antenna!r} needs an id READER/PORT, as "dock/1"'
             )
         ports.setdefault(match[1], []).append(int(match[2]))
-    for key, known in (("readers", list(ports)), ("antenna_power_mw", antennas)):
+    # A disabled antenna, and its reader, may keep their settings.
+    antennas += [node.id for node in site.disabled_nodes if node.kind == "rfid"]
+    readers = [antenna.rpartition("/")[0] for antenna in antennas]
+    for key, known in (("readers", readers), ("antenna_power_mw", antennas)):
         for name in getattr(site.rfid, key):
             if name not in known:
                 raise InputError(
@@ -47,6 +50,8 @@ def reader_addresses(site: Site, chosen: Iterable[str] = ()) -> dict[str, tuple[
             (choice, "", "") if choice in known or "=" not in choice else choice.rpartition("=")
         )
         if name not in known:
+            if any(node.id.rpartition("/")[0] == name for node in site.disabled_nodes):
+                raise InputError(f"{site.path}: every antenna of reader {name!r} has enabled = false")
             raise InputError(f"{site.path}: there is no reader {name!r}{nearest(name, known)}")
         if not address and name not in site.rfid.readers:
             raise InputError(

@@ -96,6 +96,13 @@ class RfidHost:
             self._tick = tick
             self._pass_on(self._windower.close_before(tick), tick)
 
+    def listening(self) -> set[str]:
+        """The antennas that could hear a tag now."""
+        running = [reader for reader in self.readers if reader.reading]
+        return {
+            each for reader in running for each in reader.antennas.values() if each not in reader.unplugged
+        }
+
     def status(self) -> dict[str, object]:
         troubles = "; ".join(
             [f"reader {reader.name} {reader.state}" for reader in self.readers if not reader.reading]

@@ -22,14 +22,17 @@ class Tags:
     ) -> None:
         self._site = site
         self._rng = np.random.default_rng(seed)
-        self._channel = Channel(model or formula_model(site, "rfid"), self._rng, noise_db=site.rfid.sigma_db)
+        # They are all on the first antenna's floor.
+        self.floor = next((site.floor_named(node.floor) for node in site.nodes_of("rfid")), site.floor)
+        model = model or formula_model(site, "rfid", floor=self.floor)
+        self._channel = Channel(model, self._rng, noise_db=site.rfid.sigma_db)
         references = {tag: place for tag, place in site.rfid.reference_places().items() if _is_epc(tag)}
         prefix = next(iter(site.rfid.epc_prefixes), _EPC_PREFIX).lower()
         digits = max(_EPC_DIGITS, (len(prefix) + 8) // 4 * 4) - len(prefix)
         self.moving = [f"{prefix}{serial:0{digits}x}" for serial in range(1, count + 1)]
         self.epcs = [*self.moving, *references]
-        size = np.array([site.floor.width, site.floor.depth])
-        self._corner = np.array(site.floor.bounds[:2]) + _EDGE * size
+        size = np.array([self.floor.width, self.floor.depth])
+        self._corner = np.array(self.floor.bounds[:2]) + _EDGE * size
         self._size = size * (1 - 2 * _EDGE)
         self._start = self._rng.random((count, 2)) * self._size
         heading = self._rng.uniform(0, 2 * np.pi, count)
