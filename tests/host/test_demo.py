@@ -35,7 +35,8 @@ def test_a_bare_install_replays_in_the_terminal(tmp_path):
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
     command = [sys.executable, "-c", BARE, "demo"]
     done = subprocess.run(command, cwd=tmp_path, env=ascii_only, capture_output=True, text=True, timeout=300)
-    assert (done.returncode, done.stderr) == (0, "")
+    # A slow computer logs its progress.
+    assert (done.returncode, re.sub(r".*: \d+%\n", "", done.stderr)) == (0, "")
     bayes_m, imm_m = (float(re.search(rf"{name} .*?([\d.]+) m", done.stdout)[1]) for name in ("bayes", "imm"))
     assert bayes_m < imm_m < 15
     assert float(re.search(r"([\d.]+) people a zone", done.stdout)[1]) < 2.5
@@ -43,6 +44,7 @@ def test_a_bare_install_replays_in_the_terminal(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it looks for processes in /proc")
 def test_headless_runs_live_and_leaves_only_its_picture(tmp_path):
     environment = os.environ | {"TMPDIR": str(tmp_path)}

@@ -19,8 +19,8 @@ from radiofix_host.terminal import Show, stage
 
 SITE = Path(__file__).with_name("library") / "site.toml"
 CROWD = Crowd(people=40, randomising=0.85, burst_every_s=6.0, dwell_s=150.0)
-REPLAY_S = 600
-PERIOD_S = 300
+REPLAY_S = 360
+PERIOD_S = 180
 # What the table calls each -> its tracker, and whether it smooths.
 TRACKERS = {
     "bayes (the default)": ("bayes", False),
