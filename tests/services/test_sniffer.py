@@ -139,6 +139,25 @@ def test_a_joined_phone_is_heard_as_a_lasting_device_only_with_stations(site, tm
     assert [reading.random for reading in spooled(tmp_path)] == [False]
 
 
+def test_a_lone_node_upstairs_gives_fixes_on_its_own_floor(site):
+    floors = '[[floors]]\nid = "ground"\nelevation = 0\n[[floors]]\nid = "loft"\nelevation = 3\n'
+    site.write_text(f'{SITE}floor = "loft"\n{floors}')
+    [fix] = rows(replay(site, [(START, probe())], "--pace=fast").stdout)
+    assert (fix["floor"], fix["zone"]) == ("loft", "loft")
+
+
+def test_a_lone_node_takes_its_known_offset_off(site):
+    site.write_text(hall := SITE.replace("10, 10]", "200, 200]"))
+    plain, soft = (replay(site, [(START, probe(level=n))], "--pace=fast").stdout for n in (-45, -55))
+    site.write_text(f"{hall}offset_db = -10")
+    assert replay(site, [(START, probe(level=-55))], "--pace=fast").stdout == plain != soft
+
+
+def test_a_disabled_node_says_so(site):
+    site.write_text(f"{SITE}enabled = false\n{TWO_ROOMS}")
+    assert "enabled = false" in replay(site, [(START, probe())], "--node=door", "--pace=fast").stderr
+
+
 def test_an_ignored_device_is_not_kept(site, tmp_path):
     save_secrets(Secrets(pseudonym_key=KEY.hex(), ignored=(PHONE.hex(":"),)), tmp_path / "secrets.toml")
     replay(site, [(START, probe()), (START, probe(RANDOMISED, -71))], "--pace=fast", "--state", tmp_path)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import IO
 
-from radiofix.core.capture.windows import Window
+from radiofix.core.capture.windows import Heard, Window
 from radiofix.core.counting.counter import Count
 from radiofix.core.site.geometry import Node
 from radiofix.formats.counts import CountsWriter
@@ -30,6 +30,7 @@ class StandaloneOutput:
         self, site: Site, node: Node, model: Model | None, table: str, stream: IO[str], is_live: bool
     ) -> None:
         self._node = node.id
+        self._offset_db = node.offset_db
         self._stream = stream
         self._is_live = is_live
         counts_people = RADIOS[node.kind].counts_strangers
@@ -39,7 +40,8 @@ class StandaloneOutput:
         self._started = False
         self._say_at = time.monotonic() + SAY_EVERY_S
         self._counts = CountsWriter(stream) if table == "counts" else None
-        self._fixes = FixesWriter(stream, site.tracking.window_s) if table == "fixes" else None
+        window_s = site.tracking.window_s
+        self._fixes = FixesWriter(stream, window_s, site.lists_floors) if table == "fixes" else None
         tracking = replace(site.tracking, max_devices=min(site.tracking.max_devices, MAX_TRACKS))
         # A surveyed model would bring numpy in, and tells little where there is one node.
         own = replace(site, nodes=(node,), tracking=tracking)
@@ -48,7 +50,7 @@ class StandaloneOutput:
             log.warning("warning: %s", UNCALIBRATED)
 
     def take(self, windows: Sequence[Window], tick: int, listening: bool) -> None:
-        for window in windows:
+        for window in map(self._without_offset, windows):
             if self._counter:
                 self._show(self._counter.update(window))
             if self._fixes:
@@ -66,6 +68,15 @@ class StandaloneOutput:
     def finish(self) -> None:
         if self._counter:
             self._show(self._counter.flush())
+
+    def _without_offset(self, window: Window) -> Window:
+        if not self._offset_db:
+            return window
+        devices = {}
+        for name, heard in window.devices.items():
+            levels = {link: (level - self._offset_db, count) for link, (level, count) in heard.levels.items()}
+            devices[name] = Heard(levels, heard.random)
+        return Window(window.tick, devices)
 
     def _show(self, counts: Sequence[Count]) -> None:
         if self._counts:
