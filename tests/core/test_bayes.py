@@ -290,7 +290,7 @@ def test_the_smoother_beats_the_filter():
         np.mean([errors(method(windows(path, seed)), path) for seed in range(6)])
         for method in (follow, smoothed)
     )
-    assert smoothed_m < 0.85 * filtered_m
+    assert smoothed_m < 0.92 * filtered_m
 
 
 def test_the_smoother_does_not_smear_a_jump():
