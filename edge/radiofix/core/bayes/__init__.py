@@ -116,10 +116,10 @@ class BayesTracker(Tracker):
             )
         else:
             update = self._filter.first(levels)
-        self._take(state, update)
+        self._take(state, update, frozen)
         return state.fix
 
-    def _take(self, track: Track, update: "Update") -> "tuple[float, float]":
+    def _take(self, track: Track, update: "Update", frozen: float) -> "tuple[float, float]":
         """Makes the update the track's own, with its fix. Gives the widening of the fix's radius."""
         parameters, posterior = self._parameters, update.posterior
         gaits = track.gaits = total(posterior.chances, axis=1).tolist()
@@ -127,7 +127,7 @@ class BayesTracker(Tracker):
         track.gain_db = float(dot(update.anywhere, posterior.gain_db))
         chances, alike = self._filter.gains.mix(update.anywhere, posterior.gain_db, posterior.gain_db2)
         estimate = Estimate(self._grid, chances, posterior.start, gaits)
-        misfit = self._filter.levels.misfit(update.history, estimate.cell, track.gain_db)
+        misfit = self._filter.levels.misfit(update.history, estimate.cell, track.gain_db, frozen)
         unheard_s = max(track.gap_s - self.window_s, 0.0)
         widening = self._radius.widening(estimate, misfit, unheard_s, update.history.links)
         radius_m = self._radius.of(estimate, *widening)

@@ -110,8 +110,11 @@ class LevelLikelihood:
         links, widest_db2 = history.links, self.step_db2[0] + self.step_db2[1]
         return all(history.holds(at) and (level - links[at][0]) ** 2 < widest_db2 for at, level, _ in levels)
 
-    def misfit(self, history: LinkHistory, cell: int, gain_db: float) -> float:
-        """The reduced χ² of the links' recent levels at one cell: 1 if they stray as the model says."""
+    def misfit(self, history: LinkHistory, cell: int, gain_db: float, frozen: float) -> float:
+        """The reduced χ² of the links' recent levels at one cell: 1 if they stray as the model says.
+
+        Frozen levels sit in one fade, which never averages out, so theirs is at least what that adds.
+        """
         expected, oldest = self._grid.level_dbm[:, cell].tolist(), history.decay - 1.0
         squares = [
             (past - gain_db - expected[index]) ** 2 * caught
@@ -120,7 +123,8 @@ class LevelLikelihood:
         ]
         # The position has used up two degrees of freedom.
         prior_links = self._parameters.misfit_prior_links
-        return (sum(squares) / self._shadowing_db2 + prior_links) / (max(len(squares) - 2, 0) + prior_links)
+        misfit = (sum(squares) / self._shadowing_db2 + prior_links) / (max(len(squares) - 2, 0) + prior_links)
+        return max(misfit, frozen * self.sigma_db**2 / self._shadowing_db2)
 
     def _innovations(
         self, history: LinkHistory, levels: "Levels", correlation: float

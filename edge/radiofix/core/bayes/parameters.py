@@ -88,9 +88,11 @@ class Parameters:
     negligible = 1e-3
     # The factor by which the model overstates what the levels say. A still device never averages out what
     # is wrong with the map where it sits. For one that moves it is below 1, since the diffusion is generous.
-    still_overstated = 1.9
-    strolling_overstated = 0.35
+    still_overstated = 1.6
+    strolling_overstated = 0.42
     walking_overstated = 0.85
+    # The smoother pools past and future, which share their errors, so it overstates this much more.
+    smoother_overstated = 1.4
     # A reduced χ² above this is no chance. The rest of it is an error in the model, which lasts in any gait.
     misfit_by_chance = 1.5
     lasting_overstated = 2.5

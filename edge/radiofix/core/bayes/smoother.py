@@ -87,8 +87,8 @@ class Smoother(BayesTracker):
         self._steps.append((state.smoothed, self._step))
         return fix
 
-    def _take(self, track: "Track", update: "Update") -> "tuple[float, float]":
-        widening = super()._take(track, update)
+    def _take(self, track: "Track", update: "Update", frozen: float) -> "tuple[float, float]":
+        widening = super()._take(track, update, frozen)
         assert track.posterior
         self._step = _Step(update, track.posterior, widening)
         return widening
@@ -100,7 +100,8 @@ class Smoother(BayesTracker):
             self._waiting_cells -= _cells(step)
             if step:
                 estimate = estimates.pop()
-                radius_m = self._radius.of(estimate, *step.widening)
+                factor, added_m2 = step.widening
+                radius_m = self._radius.of(estimate, factor * self._parameters.smoother_overstated, added_m2)
                 smoothed.fix = smoothed.zones.fix(
                     self._grid, estimate, radius_m, step.elapsed_s, self._parameters
                 )
