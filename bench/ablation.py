@@ -59,6 +59,11 @@ _SWITCHES: tuple[tuple[str, dict[str, float], tuple[str, Callable[[Parameters], 
     ("strolling", {"strolling_m2_s": Parameters.walking_m2_s}, _error(WALKS)),
     ("walking", {"walking_m2_s": Parameters.strolling_m2_s}, _simulated("at 1.4 m/s", cases.walker)),
     ("heavy tails", {"freedom": 1000}, _simulated("one level in 20 is 30 dB off", cases.wild_levels)),
+    (
+        "learning the fading",
+        {"fading_above": 2},
+        _simulated("still, with three times the fading", cases.noisy),
+    ),
     ("the restart", {"jump_odds": 0}, _simulated("carried off by 28 m", cases.carried_off)),
     (
         "holding a zone",

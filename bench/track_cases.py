@@ -43,6 +43,10 @@ def wild_levels(parameters: Parameters) -> float:
     return _mean_error_m(parameters, _line((3, 5), (27, 15), 0.7), skip=3, wild=0.05)
 
 
+def noisy(parameters: Parameters) -> float:
+    return _mean_error_m(parameters, np.array([(8, 6)] * 40), skip=20, fading_db=1.0)
+
+
 def stale_survey(parameters: Parameters) -> float:
     path = _line((3, 5), (27, 15), 0.7)
     tracks = [_track(parameters, path, seed, offsets_db=6.0) for seed in _SEEDS]
@@ -60,8 +64,8 @@ def _line(start: tuple[float, float], end: tuple[float, float], speed_m_s: float
     return np.linspace(start, end, round(math.dist(start, end) / speed_m_s))
 
 
-def _mean_error_m(parameters: Parameters, path: Floats, skip: int, wild: float = 0.0) -> float:
-    errors = [_errors_m(_track(parameters, path, seed, wild), path)[skip:] for seed in _SEEDS]
+def _mean_error_m(parameters: Parameters, path: Floats, skip: int, **trouble: float) -> float:
+    errors = [_errors_m(_track(parameters, path, seed, **trouble), path)[skip:] for seed in _SEEDS]
     return float(np.mean(errors))
 
 
@@ -70,11 +74,17 @@ def _errors_m(fixes: Iterable[Fix], path: Floats) -> list[float]:
 
 
 def _track(
-    parameters: Parameters, path: Floats, seed: int, wild: float = 0.0, offsets_db: float = 0.0
+    parameters: Parameters,
+    path: Floats,
+    seed: int,
+    wild: float = 0.0,
+    offsets_db: float = 0.0,
+    fading_db: float = 3.0,
 ) -> list[Fix]:
     """One device, heard once a second, on a floor whose model is as good as a survey would make it."""
     model, rng = PathLoss(_FLOOR, _NODES), np.random.default_rng(seed)
-    model.budget_spread_db, model.lasting_share, model.shadowing_db, model.fading_db = 0.0, 0.3, 2.0, 3.0
+    model.budget_spread_db, model.lasting_share = 0.0, 0.3
+    model.shadowing_db, model.fading_db = 2.0, fading_db
     channel = Channel(model, rng, shadowing_db=2.0, shadowing_m=2.0, noise_db=3.0)
     gain_db, count = rng.normal(0, 3), len(path)
     levels = {

@@ -19,10 +19,12 @@ from radiofix.formats.site import KINDS, Site, load_site
 from radiofix.formats.table import Problems
 from radiofix.formats.text import StrPath
 from radiofix.options import TRACKERS
-from radiofix.pipeline import calibration
 from radiofix.pipeline.calibration import Calibration
 from radiofix.pipeline.counting import count_windows
+from radiofix.pipeline.health.check import check_nodes
+from radiofix.pipeline.health.report import NodeReport
 from radiofix.pipeline.inputs import Inputs
+from radiofix.pipeline.learning.calibrating import calibrate_from
 from radiofix.pipeline.radios import check_model
 from radiofix.pipeline.replay import windows_of
 from radiofix.pipeline.smoothing import fixes_of
@@ -35,6 +37,7 @@ __all__ = [
     "InputError",
     "LinkModel",
     "Model",
+    "NodeReport",
     "Position",
     "RadiofixError",
     "Reading",
@@ -42,6 +45,7 @@ __all__ = [
     "Site",
     "Tunable",
     "calibrate",
+    "check",
     "count",
     "load_model",
     "load_site",
@@ -77,12 +81,22 @@ def read_positions(path: StrPath, *, time_zone: str = "") -> Iterator[Position]:
     problems.warn()
 
 
-def calibrate(site: Site, survey: Iterable[tuple[Reading, float, float]]) -> Calibration:
-    """Fits every radio that the survey covers."""
+def calibrate(
+    site: Site, survey: Iterable[Reading | tuple[Reading, float, float]], model: Model | None = None
+) -> Calibration:
+    """Fits every radio that the rows cover, and learns by itself from plain readings. It updates `model`."""
     problems = Problems()
-    result = calibration.calibrate(site, survey, problems)
+    result = calibrate_from(site, survey, model, problems)
     problems.warn()
     return result
+
+
+def check(site: Site, readings: Iterable[Reading], model: Model | None = None) -> list[NodeReport]:
+    """How each node stands, as `radiofix check` says it."""
+    problems = Problems()
+    reports = check_nodes(site, reading_files.usable_readings(readings, problems), model, problems=problems)
+    problems.warn()
+    return reports
 
 
 def track(

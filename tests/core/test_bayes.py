@@ -43,8 +43,8 @@ def windows(path, seed=0, gain_db=0.0, model=None):
     ]
 
 
-def follow(heard, model=None):
-    tracker = BayesTracker(model or known_channel())
+def follow(heard, model=None, **changes):
+    tracker = BayesTracker(model or known_channel(), parameters=Parameters(**changes))
     return [tracker.update(window)[0] for window in heard]
 
 
@@ -91,6 +91,16 @@ def test_wild_levels_cost_little():
                 levels[link] = (levels[link][0] + rng.choice([-30, 30]), 1)
 
     assert mean_error(spoil) < 1.25 * mean_error()
+
+
+def test_a_still_device_wanders_less_once_it_learns_that_its_levels_flicker():
+    quiet, path = known_channel(), [(108, 206)] * 40
+    quiet.fading_db = 1.0
+    learning_m, trusting_m = (
+        np.mean([errors(follow(windows(path, seed), quiet, **changes), path)[20:] for seed in range(8)])
+        for changes in ({}, {"fading_above": 2})
+    )
+    assert learning_m < 0.85 * trusting_m
 
 
 def test_bursts_that_only_the_strongest_node_hears_still_track():

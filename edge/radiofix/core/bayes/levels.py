@@ -32,11 +32,13 @@ _UNHEARD = (0.0, 0.0, 0.0)
 class LinkHistory:
     """One device's recent level on each link, with how much of it still holds."""
 
-    __slots__ = ("decay", "links")
+    __slots__ = ("decay", "fading", "links")
 
     def __init__(self) -> None:
         # −log of the correlation of the shadowing now with that at the track's start.
         self.decay = 0.0
+        # The variance of this device's fading, over the model's. It is at least 1.
+        self.fading = 1.0
         # Link -> (mean level, the share of the shadowing that the mean has caught, `decay` at the time).
         self.links: "dict[int, tuple[float, float, float]]" = {}
 
@@ -135,13 +137,15 @@ class LevelLikelihood:
         stretch = parameters.scale_share * design_effect * parameters.freedom
         decay = history.decay = history.decay - math.log(max(correlation, 1e-6))
         whole_db2, window_db2 = self._shadowing_db2, self._window_fading_db2
-        targets, scales, constant = [], [], 0.0
+        targets, scales, constant, fading, surprise = [], [], 0.0, history.fading, 0.0
         for index, level, readings in levels:
             past, caught, then = links.get(index, _UNHEARD)
             kept = exp(then - decay)
             w = kept * caught
             shadowing_db2 = whole_db2 * (1.0 - kept * w)
-            variance = shadowing_db2 + window_db2 + self._reading_fading_db2 / readings
+            variance = shadowing_db2 + (window_db2 + self._reading_fading_db2 / readings) * fading
+            if w > parameters.fading_above:
+                surprise += min((level - past) ** 2 / variance, parameters.widest_surprise) - 1.0
             # A Kalman update of the shadowing, kept in terms of levels so that it holds for any cell.
             gain, news = shadowing_db2 / variance, 1.0 - w
             caught = w + gain * news
@@ -150,4 +154,5 @@ class LevelLikelihood:
             targets.append((level - w * past) / news)
             scales.append(news * (variance * stretch) ** -0.5)
             constant += math.log(variance)
+        history.fading = max(fading * (1 + surprise / (len(levels) + parameters.fading_levels)), 1.0)
         return targets, scales, constant * -0.5

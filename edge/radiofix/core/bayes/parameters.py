@@ -40,6 +40,12 @@ class Parameters:
     # Seconds for which shadowing holds: for a still device as the room changes, for a walker as it goes.
     still_shadowing_s = 300.0
     walking_shadowing_s = 4.0
+    # Where levels flicker more than the model's fading, a track learns so over about this many of them.
+    # Otherwise it would explain the flicker by moving. One level counts for at most so many variances.
+    fading_levels = 5.0
+    widest_surprise = 9.0
+    # It learns from links whose past has this weight or more, since the others may have moved.
+    fading_above = 0.7
     # The correlation of two links' errors, beyond the gain that they share.
     link_correlation = 0.03
 
@@ -98,9 +104,9 @@ class Parameters:
     lasting_overstated = 2.5
     # With no survey, the nodes' gains and the rate of decay are guesses, and a wrong dB is a share of a
     # range. A still device's radius gains this many times its distance from the nearest node that hears it.
-    unsurveyed_range_error = 1.5
+    unsurveyed_range_error = 1.4
     # The share of the diffusion that widens a fix for the time until the next one.
-    drift_share = 0.2
+    drift_share = 0.15
     # The links' misfit is averaged with this many links that fit as expected, since a few links say little.
     misfit_prior_links = 3.0
     # After so many seconds in one place, another zone must beat these odds, with a lead that adds up to
