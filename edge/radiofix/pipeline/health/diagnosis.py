@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from radiofix.pipeline.cells import Floats, variety_db
 from radiofix.pipeline.health.prediction import Prediction, Predictor
 
-_GAINS_DB = np.arange(-36.0, 36.1, 1.5)
-_GAINS_ELSEWHERE_DB = np.array([-9.0, -4.5, 0.0, 4.5, 9.0])
+_GAINS_DB = np.arange(-30.0, 30.1, 1.5, dtype=np.float32)
+_GAINS_ELSEWHERE_DB = np.array([-9.0, -4.5, 0.0, 4.5, 9.0], np.float32)
 # The prior chances of a gain that is far out, with its spread; of another place; and of a change at a sample.
 _ODD_GAIN, _ODD_GAIN_DB = 0.02, 12.0
 _ELSEWHERE = 0.002
@@ -70,12 +70,13 @@ class Diagnosis:
 
     def review(self, levels_dbm: Floats, left_out: NDArray[np.bool_], pairs: set[tuple[int, int]]) -> Floats:
         """Gives each sample's worth. `swaps` gets the likeliest pairs, and those in `pairs`."""
+        levels_dbm = levels_dbm.astype(np.float32)
         heard, nodes = ~np.isnan(levels_dbm), len(self.verdicts)
         since = np.array([verdict.since for verdict in self.verdicts])
         # What a node read before it last changed was read with another gain.
         used = heard & ~left_out & (np.arange(len(heard))[:, None] >= since)
         prediction = self._predictor.fit(levels_dbm, used, self._gain_db)
-        weights = prediction.novelty * np.interp(variety_db(levels_dbm), _VARIETY_DB, (0.01, 1))
+        weights = prediction.novelty * float(np.interp(variety_db(levels_dbm), _VARIETY_DB, (0.01, 1)))
         errors, leanings = [np.zeros((0, 2))], np.full((nodes, nodes), -np.inf)
         for node in range(nodes):
             at, mean_dbm, sd_db = prediction.without([node], heard)
@@ -120,13 +121,14 @@ class Diagnosis:
             np.repeat(sd_db[:, rivals], len(_GAINS_ELSEWHERE_DB), axis=1),
         )
         centres_dbm = np.array([np.median(levels[-10:]), levels.mean()])
-        nowhere = _log_density(levels, centres_dbm, np.array([1.5, max(levels.std(), 5.0)]))
+        nowhere = _log_density(levels, centres_dbm, np.array([1.5, max(levels.std(), 5.0)], np.float32))
         rival_prior = np.tile(_bell(_GAINS_ELSEWHERE_DB, 1.5 * self.spread_db), len(rivals)) / len(leanings)
         log_prior = np.r_[
-            self._gain_prior(), np.log(np.r_[rival_prior, _ANY_LEVEL, _ANY_LEVEL] * _ELSEWHERE + 1e-300)
+            self._gain_prior(), np.log(np.r_[rival_prior, _ANY_LEVEL, _ANY_LEVEL] * _ELSEWHERE + 1e-30)
         ]
 
-        later = _from_each_on(np.c_[here, there, nowhere], weights)
+        log_prior = log_prior.astype(np.float32)
+        later = _from_each_on(np.concatenate([here, there, nowhere], axis=1), weights)
         splits = _log_sum(later + log_prior, axis=1) + _log_sum(later[0] - later + log_prior, axis=1)
         splits[1:] += math.log(_CHANGE)
         since = int(np.argmax(splits))
@@ -164,10 +166,10 @@ class Diagnosis:
         self, pair: tuple[int, int], levels_dbm: Floats, prediction: Prediction, weights: Floats
     ) -> Swap:
         at, mean_dbm, sd_db = prediction.without(pair, ~np.isnan(levels_dbm))
-        prior = self._gain_prior()
+        prior = self._gain_prior().astype(np.float32)
 
         def fit(node: int, place: int) -> Floats:
-            levels, logs = levels_dbm[at, node], np.zeros((len(weights), len(_GAINS_DB)))
+            levels, logs = levels_dbm[at, node], np.zeros((len(weights), len(_GAINS_DB)), np.float32)
             logs[at] = _log_density(levels, mean_dbm[:, place, None] + _GAINS_DB, sd_db[:, place, None])
             return _log_sum(_from_each_on(np.nan_to_num(logs), weights) + prior, axis=1)
 
@@ -192,7 +194,7 @@ class Diagnosis:
 def _leanings(node: int, levels: Floats, mean_dbm: Floats, sd_db: Floats, weights: Floats) -> Floats:
     """Roughly how much better a node's later levels fit each place than its own."""
     errors = levels[:, None] - mean_dbm
-    recent = weights * np.linspace(0.2, 1.0, len(weights)) ** 2
+    recent = weights * np.linspace(0.2, 1.0, len(weights), dtype=np.float32) ** 2
     fits = recent @ _log_density(levels, mean_dbm + 0.7 * (recent @ errors) / recent.sum(), sd_db)
     return fits - fits[node]
 

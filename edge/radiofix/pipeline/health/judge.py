@@ -12,11 +12,13 @@ _SAMPLES_PER_NODE, _LEAST_SAMPLES, _MOST_SAMPLES = 12, 120, 400
 # Logs of the odds that a node is misplaced: to trust it again, to stop listening, and to say so.
 _TRUST, _DISTRUST, _ACCUSE = -1.0, 3.0, 9.0
 # The log of the likelihood ratio that shows a swap, by whether there is a model. A formula misleads more.
-_SWAP = {True: 5.0, False: 9.0}
+_SWAP = {True: 5.0, False: 11.0}
 # It grows with the scatter of the gains beyond this, since wrong gains can pass for a swap.
 _USUAL_SPREAD_DB = {True: 1.5, False: 4.0}
 # A walk along one line fits its mirror image too. A swap is named on this much evidence, or if overwhelming.
-_EVIDENCE_FOR_A_SWAP, _OVERWHELMING = 22.0, 5.0
+_EVIDENCE_FOR_A_SWAP = 22.0
+# So many times the ratio that shows it.
+_TO_NAME, _OVERWHELMING = {True: 1.0, False: 1.7}, 5.0
 # A gain is corrected from the first size, and called a fault from the second or so many times the usual.
 _CORRECT_DB = {True: 2.5, False: 4.0}
 _FAULT_DB, _FAULT_SPREADS = 6.0, 2.3
@@ -57,7 +59,7 @@ class Judge:
         samples[:, np.isin(node_at, list(stuck))] = math.nan
         if len(samples) < 2 or np.isnan(samples).all():
             return False
-        before = (list(self.place_of), set(self.misplaced), self.faults)
+        before = (list(self.place_of), self.faults)
         homeward = {_pair(node, place) for node, place in enumerate(self.place_of) if node != place}
         worth = self._diagnosis.review(samples, np.isin(node_at, list(self.misplaced)), homeward)
         if not self._swap():
@@ -67,7 +69,7 @@ class Judge:
         self._diagnosis.keep(kept)
         self._placed_since = np.searchsorted(kept, self._placed_since).tolist()
         self.samples, self._as_read = samples[kept], self._as_read[kept]
-        return before != (self.place_of, self.misplaced, self.faults)
+        return before != (self.place_of, self.faults)
 
     def with_hindsight(self, stuck: set[int]) -> "Judge":
         """Judges all the samples afresh, free of what the first few suggested."""
@@ -134,7 +136,9 @@ class Judge:
         if place != node:
             homeward = self._diagnosis.swaps[_pair(node, place)].ratios
             support = -homeward[min(self._placed_since[node], len(homeward) - 1)] / _SWAP[self._calibrated]
-            sure = support > (1 if verdict.evidence >= _EVIDENCE_FOR_A_SWAP else _OVERWHELMING)
+            sure = support > (
+                _TO_NAME[self._calibrated] if verdict.evidence >= _EVIDENCE_FOR_A_SWAP else _OVERWHELMING
+            )
             return "moved" if sure or named == "moved" else None
         if node in self.misplaced:
             sure = verdict.evidence >= _LEAST_EVIDENCE and verdict.misplaced > _ACCUSE
