@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from radiofix.core.seek.world_model import WorldModel
 
 NEAR_M = 3.0
-_LEAST_STANDOFF_M = 1.5
+_LEAST_STANDOFF_M, _NEARER_M = 1.5, 0.8
 # The chance of being right that ends the search at once, and the least that will do.
 _SURE, _SURE_ENOUGH = 0.97, 0.88
 # Short of sure, it looks again unless that costs more than this.
@@ -43,10 +43,12 @@ class Arrival:
         ]
         if self._world.is_bursty() and len(close) < _CLOSE_BURSTS:
             return {}
+        # Few bursts rarely place it well enough for the full stand-off. The landing keeps clear in any case.
+        nearer_m = _NEARER_M if self._world.is_bursty() else 0.3
         for cell in walls.near(estimate.x, estimate.y, self.standoff_m + 0.7):
             x, y = walls.middle(cell)
             off_m = distance(x, y, estimate.x, estimate.y) - self.standoff_m
-            if off_m > -0.3 and walls.is_open(cell) and (chance := self._chance(x, y)) >= _SURE_ENOUGH:
+            if off_m > -nearer_m and walls.is_open(cell) and (chance := self._chance(x, y)) >= _SURE_ENOUGH:
                 # It would rather stop where it can also land.
                 risk = landing_risk(self._world, x, y)
                 sure = chance >= _SURE and risk < PLAUSIBLE

@@ -36,8 +36,12 @@ _VAGUE_M = 12.0
 _LOCATED_M = 4.0
 # The longer no way round a wall turns up, the likelier that the source is on this side of it.
 _MOST_FLOOR_ODDS, _PATIENCE_S = 30.0, 120.0
+# Between bursts there is time to see all the floor near the estimate.
+_BURSTS_FLOOR_ODDS = 6.0
 # Between bursts: the route that one nat is worth, and the bursts after which a source counts as out of reach.
 _NAT_M, _ENOUGH_BURSTS = 100.0, 10
+# And the route that a burst heard beside the source is worth.
+_CLOSE_BY_M = 200.0
 # The longest wait in one place for a burst.
 _WAIT_S = 120.0
 
@@ -193,13 +197,15 @@ class BayesianSearch(Navigator, Policy):
         self, estimate: "Estimate", roomy: "list[tuple[float, int, float]]", seen: Observation
     ) -> int:
         world, tolls_m = self.world, self.world.overflight_tolls_m()
-        information = Information(estimate, world.levels.peak, seen.z)
+        information = Information(estimate, world.walls, world.levels.peak, seen.z)
 
         def cost_m(each: "tuple[float, int, float]") -> float:
             x, y = world.walls.middle(each[1])
             # Bursts heard at one place share its shadowing.
             repeats = sum([max(1 - distance(x, y, a, b) / 2, 0.0) for a, b in world.bursts_at])
-            return each[0] + 4 * tolls_m.get(each[1], 0.0) - _NAT_M * information.nats(x, y) / (1 + repeats)
+            # Only a burst heard close by can end the search.
+            worth_m = _NAT_M * information.nats(x, y) + _CLOSE_BY_M * estimate.chance_within(x, y, 2.5)
+            return each[0] + 4 * tolls_m.get(each[1], 0.0) - worth_m / (1 + repeats)
 
         likely = sorted(roomy, key=lambda each: each[2])
         likely = [each for each in likely if each[2] < estimate.spread_m + 3] or likely[:40]
@@ -219,6 +225,8 @@ class BayesianSearch(Navigator, Policy):
                 self._held, since_s = (estimate.x, estimate.y, now_s), now_s
             waited_s = max(now_s - since_s - _PATIENCE_S, 0.0)
             self.world.floor_odds = min(3.0 + waited_s // 4, _MOST_FLOOR_ODDS)
+            if self.world.is_bursty():
+                self.world.floor_odds = _BURSTS_FLOOR_ODDS
         return estimate
 
     def _visiting_cost_m(self, cell: int, x: float, y: float, away_m: float, bursty: bool) -> float:
@@ -227,7 +235,7 @@ class BayesianSearch(Navigator, Policy):
         if cell in self._visited:
             return NEVER
         if bursty and estimate:
-            worth_seeing = away_m < max(self._median_m + 1, _LOCATED_M) or not self._arrival.is_mapped()
+            worth_seeing = away_m < 1.5 * estimate.spread_m + 2 or not self._arrival.is_mapped()
             return 0.0 if worth_seeing and walls.borders_unknown(cell) and walls.is_roomy(cell) else NEVER
         if away_m < max(2.5, self._median_m / 2) < _VAGUE_M / 2 and away_m > 1.2:
             return 0.0

@@ -8,6 +8,7 @@ from radiofix.core.site.geometry import distance
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radiofix.core.seek.estimate import Estimate
+    from radiofix.core.seek.wall_map import WallMap
 
 
 class Information:
@@ -17,8 +18,10 @@ class Information:
     difference varies over the places where the source may be.
     """
 
-    def __init__(self, estimate: "Estimate", peak: "tuple[float, float]", z: float) -> None:
-        self._draws, self._peak = estimate.draws, peak
+    def __init__(self, estimate: "Estimate", walls: "WallMap", peak: "tuple[float, float]", z: float) -> None:
+        # Telling apart places where it cannot fly would use up the bursts.
+        on_floor = [draw for draw in estimate.draws if walls.is_floor(*draw)]
+        self._draws, self._peak = on_floor if len(on_floor) > 4 else estimate.draws, peak
         # Each draw stands for its surroundings, so none is a sharp peak.
         self._blur = height_gap_m(z) ** 2 + (estimate.median_m / 3) ** 2
         self._at_peak = self._log_ranges(*peak)

@@ -9,7 +9,7 @@ from radiofix.core.site.geometry import distance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Callable, Iterable, Sequence
 
     from radiofix.core.arrays import Array
     from radiofix.core.seek.likelihood import Spot
@@ -68,12 +68,15 @@ class LevelMap:
         whole_search: float = 0.0,
         most_spots: int = 64,
         prior_odds: "Callable[[float, float], float] | None" = None,
+        temper: float = 1.0,
+        covered: "Sequence[tuple[float, float]]" = (),
     ) -> "Estimate | None":
         """None until something is heard.
 
         `drift_m` is that of the frame in which to answer: by default the loudest spot's. `whole_search` is
         the prior chance that the source is on or beside the ground covered. The work grows with the square of
-        `most_spots`. `prior_odds` multiplies the prior of a place.
+        `most_spots`. `prior_odds` multiplies the prior of a place. `temper` divides the log-likelihood.
+        `covered` are places that count as ground covered though nothing was heard there.
         """
         if not self._bins:
             return None
@@ -91,11 +94,12 @@ class LevelMap:
             spots = _thinned(spots, self._coarseness, scale)
             self._coarseness *= 1.5 if len(spots) > most_spots else 1.0
         xs, ys, areas = _X * scale, _Y * scale, _AREA * scale**2
-        prior = _prior(spots, xs, ys, _ANYWHERE_M * scale) * (1 - whole_search)
+        ground = [spot[:2] for spot in spots] + [(x - peak[0], y - peak[1]) for x, y in covered]
+        prior = _prior(ground, xs, ys, _ANYWHERE_M * scale) * (1 - whole_search)
         if whole_search:
-            prior = prior + _prior(spots, xs, ys, _NEARBY_M * scale) * whole_search
+            prior = prior + _prior(ground, xs, ys, _NEARBY_M * scale) * whole_search
         fit = log_likelihood(spots, xs, ys, areas, scale)
-        odds = np.exp(fit - np.max(fit)) * prior
+        odds = np.exp((fit - np.max(fit)) / temper) * prior
         odds, xs, ys = odds / np.max(odds), xs + peak[0], ys + peak[1]
         if prior_odds:
             places = zip(odds.tolist(), xs.tolist(), ys.tolist())
@@ -161,9 +165,9 @@ def _merged(group: "list[Spot]") -> "Spot":
     return x / count, y / count, z / count, level / count, drift_m / count, count
 
 
-def _prior(spots: "list[Spot]", xs: "Array", ys: "Array", beyond_m: float) -> "Array":
+def _prior(ground: "list[tuple[float, float]]", xs: "Array", ys: "Array", beyond_m: float) -> "Array":
     """Even over the ground that was covered, with a heavy tail beyond it."""
-    across, up = [spot[0] for spot in spots], [spot[1] for spot in spots]
+    across, up = [place[0] for place in ground], [place[1] for place in ground]
     beyond_x = np.maximum(np.maximum(xs - max(across), -xs + min(across)), 0.0)
     beyond_y = np.maximum(np.maximum(ys - max(up), -ys + min(up)), 0.0)
     odds = _AREA / ((beyond_x**2 + beyond_y**2) / beyond_m**2 + 1) ** 2

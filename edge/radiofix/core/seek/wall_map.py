@@ -47,6 +47,8 @@ class WallMap:
         self._clearance_m: "dict[int, float]" = {}
         self._seen_from_m: "dict[int, float]" = {}
         self._barred: "set[int]" = set()
+        # Of the box round all that has been sensed.
+        self.corners = [(x, y), (x, y)]
 
     def __len__(self) -> int:
         return len(self._clearance_m)
@@ -112,7 +114,11 @@ class WallMap:
         nearest = self._nearest(hits)
         xs, ys = [x] + [end[0] for end in ends], [y] + [end[1] for end in ends]
         columns = range(math.floor(min(xs)) - 1, math.ceil(max(xs)) + 2)
-        seen_from_m = self._seen_from_m
+        seen_from_m, ((west, south), (east, north)) = self._seen_from_m, self.corners
+        self.corners = [
+            (min(west, self._x0 + min(xs) * CELL_M), min(south, self._y0 + min(ys) * CELL_M)),
+            (max(east, self._x0 + max(xs) * CELL_M), max(north, self._y0 + max(ys) * CELL_M)),
+        ]
         for row in range(math.floor(min(ys)) - 1, math.ceil(max(ys)) + 2):
             dy = row - y
             for column in columns:

@@ -18,7 +18,9 @@ _WELL_HEARD_DBM = -80.0
 _SEEN_WITHIN_M = 0.6
 _WALKER_MEMORY_S = 75.0
 # A few bursts leave much to the prior, which then favours the ground covered and its floor.
-_NEAR_THE_GROUND_COVERED = 0.6
+_NEAR_THE_GROUND_COVERED = 0.9
+# One burst can be a deep fade or a leak from another channel, far more often than a Gaussian allows.
+_BURSTS_TEMPER = 1.5
 # Flying over the source costs as much as this detour.
 _OVERFLIGHT_M = 8.0
 
@@ -41,8 +43,8 @@ class WorldModel:
         self._walker_s = -float("inf")
         self._now_s = self._drift_m = self._highest_m = 0.0
         self._mapped_at = self._high_at = (0.0, 0.0)
-        # The drift and the floor's odds at the last estimate, or None if there are new levels.
-        self._estimated: "tuple[float, float] | None" = None
+        # The drift, the floor's odds and the map's size at the last estimate, or None if there are new levels.
+        self._estimated: "tuple[float, float, int] | None" = None
 
     def update(self, seen: "Observation") -> bool:
         """Tells whether the map has changed."""
@@ -105,7 +107,7 @@ class WorldModel:
         if self._carrier:
             self._carrier = None
             self.suspect_walking()
-        state = (round(self._drift_m, 1), self.floor_odds)
+        state = (round(self._drift_m, 1), self.floor_odds, len(self.walls) // 100)
         if state != self._estimated:
             bursty = self.is_bursty()
             close = bursty or (before is not None and before.median_m < _CLOSE_M)
@@ -113,6 +115,8 @@ class WorldModel:
                 self._drift_m,
                 _NEAR_THE_GROUND_COVERED * bursty,
                 prior_odds=self._prior_odds if close else None,
+                temper=_BURSTS_TEMPER if bursty else 1.0,
+                covered=self.walls.corners if bursty else (),
             )
             self.estimate, self._estimated = found or before, state
         if self.estimate:
