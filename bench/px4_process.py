@@ -5,7 +5,7 @@ import signal
 import socket
 import subprocess
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 BUILD = os.environ.get("RADIOFIX_PX4")
@@ -44,3 +44,15 @@ def px4_sitl(folder: Path, parameters: Mapping[str, float]) -> Iterator[None]:
     finally:
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
+
+
+def free_udp_ports(count: int) -> int:
+    """The first of so many neighbouring ports that are free on loopback."""
+    while True:
+        with ExitStack() as stack, suppress(OSError, OverflowError):
+            probes = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
+            probes[0].bind(("127.0.0.1", 0))
+            first: int = probes[0].getsockname()[1]
+            for offset in range(1, count):
+                probes[offset].bind(("127.0.0.1", first + offset))
+            return first

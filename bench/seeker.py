@@ -1,94 +1,161 @@
-"""Simulated flights at 1 m/s, on seeds that no tuning used. A run has reached the source if the policy
-stops by itself within 3 m of it, in sight of it, within 20 minutes; a failed run counts as 1,200 s. The 12
-real logs are one walk past fixed Bluetooth receivers, recorded by Daniş, Naskali, Cemgil and Ersoy. A
-policy's step is timed in processor time. The companion's memory is its peak over a whole search against the
-built-in autopilot.
+"""Simulated flights at 1 m/s, 50 of each kind, on seeds that no tuning used. A run has reached the source if
+the policy stops by itself within 3 m of it, in sight of it, within 20 minutes, and then lands 1 m or more from
+it; a failed run counts as 1,200 s. The 12 indoor logs are one walk past fixed Bluetooth receivers, recorded by
+Daniş, Naskali, Cemgil and Ersoy, and the two outdoor flights were recorded by SunLab at the University of
+Georgia. The estimator was developed with both in view. A policy's step is timed in processor time.
 """
 
 import json
 import math
+import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bench.measure import ROOT, Figure, data, run
+from bench.measure import BIN, ROOT, Figure, data, run
+from bench.px4_process import free_udp_ports
 from radiofix.core.seek.policy import Decision, Observation, Policy
 from radiofix.core.site.geometry import Floor
+from radiofix.formats.georeference import Georeference
 from radiofix.formats.search_log import read_search_log
 from radiofix.formats.sections.seek import SeekSettings
 from radiofix.formats.table import Column, read_table
 from radiofix.services.seek.parts import make_policy
 from radiofix_host.simulation.flight.search import Trial, fly
 from radiofix_host.studies.uav import SOURCE, START, aisles
-from tests.hil import flights, sitl
-from tests.hil.rig import Rig
 
 TITLE = "Searching for a source"
-_SOURCES = {"aisles": "116.5,70.5", "dead-ends": "55.5,34.5"}
+_RUNS = 50
+_ROOMS = "--start 1.5,6 --source 23.5,10"
+_AISLES = "--start 3.5,4.5 --source 116.5,70.5"
+# What, the example, its flags, and the share that should be reached.
+_CASES = (
+    ("a steady source", "rooms", _ROOMS, 0.98),
+    ("a burst every 20 s", "rooms", f"{_ROOMS} --burst-every 20", 0.9),
+    ("a burst every 60 s", "rooms", f"{_ROOMS} --burst-every 60", 0.7),
+    ("a source that walks at 0.5 m/s", "rooms", f"{_ROOMS} --source-speed 0.5", 0.75),
+    ("3% drift", "rooms", f"{_ROOMS} --drift 0.03", 0.9),
+    ("doors of 1.0 m", "narrow-doors", _ROOMS, 0.9),
+    ("a hall, from 5 m up", "hall", "--start 3,6 --source 34,35", 0.9),
+    ("aisles", "aisles", _AISLES, 0.98),
+)
 
 
 def figures() -> Iterator[Figure]:
-    yield from _real_logs()
+    yield from _indoor_logs()
+    yield from _outdoor_logs()
     yield from _searches()
     yield from _costs()
 
 
-def _simulate(floor: str, policy: str, runs: int) -> dict[str, Any]:
-    flags = f"--start 3.5,4.5 --source {_SOURCES[floor]} --policy {policy} --runs {runs}"
-    cost = run("radiofix", "simulate", "seek", ROOT / f"examples/{floor}.toml", *flags.split(), "--json")
-    command = f"radiofix simulate seek examples/{floor}.toml {flags}"
-    return json.loads(cost.stdout) | {"command": command, "twenty_s": cost.cpu_s * 20 / runs}
+def _simulate(site: Path, flags: str, runs: int = _RUNS) -> dict[str, Any]:
+    cost = run("radiofix", "simulate", "seek", site, *flags.split(), "--runs", runs, "--json")
+    command = f"radiofix simulate seek examples/{site.name} {flags} --runs {runs}"
+    score: dict[str, Any] = json.loads(cost.stdout)
+    return score | {"command": command}
 
 
 def _searches() -> Iterator[Figure]:
-    belief, learner = _simulate("aisles", "belief", 100), _simulate("aisles", "qlearn", 100)
-    maze = _simulate("dead-ends", "belief", 100)
-    every = [
-        belief,
-        learner,
-        maze,
-        *(_simulate("dead-ends", name, 6) for name in ("qlearn-fixed", "single-state")),
-    ]
-    share, median_s, ratio = belief["reached"], belief["median_s"], learner["median_s"] / belief["median_s"]
-    peer = f"qlearn {learner['reached']:.0%}"
-    yield Figure("aisles: reached", f"{share:.0%}", "≥ 98%", share >= 0.98, peer, belief["command"])
-    yield Figure(
-        "aisles: median time", f"{median_s:.0f} s", "≤ 260 s", median_s <= 260, "shortest path 172 s"
+    scores = {}
+    for what, example, flags, least in _CASES:
+        score = scores[what] = _simulate(ROOT / f"examples/{example}.toml", flags)
+        measured = (
+            "{reached:.0%} reached, median {median_s:.0f} s; {false_arrivals:.0%} arrived wrongly; "
+            "{within_radius:.0%} within the radius, median {median_radius_m:.1f} m; "
+            "{ended_near:.0%} landed within 3 m"
+        ).format(**score)
+        met = score["reached"] >= least and score["false_arrivals"] <= 0.05 and score["within_radius"] >= 0.8
+        yield Figure(what, measured, f"≥ {least:.0%}, ≤ 5%, ≥ 80%", met, "", score["command"])
+    shut = scores["shut"] = _with_doors_too_narrow()
+    said = shut["outcomes"].get("unreachable", 0) / shut["runs"]
+    measured = f"{said:.0%} unreachable; {shut['within_radius']:.0%} within the radius"
+    yield Figure("doors of 1.0 m for a vehicle 1.0 m wide", measured, "≥ 90%", said >= 0.9)
+    learner = scores["qlearn"] = _simulate(ROOT / "examples/aisles.toml", f"{_AISLES} --policy qlearn", 20)
+    median_s = scores["aisles"]["median_s"]
+    peer = (
+        f"the shortest route {_shortest_m(aisles(), START, SOURCE) / SeekSettings().speed_mps:.0f} s; "
+        f"qlearn {learner['median_s']:.0f} s, with {learner['reached']:.0%} reached"
     )
-    peer = f"qlearn {learner['median_s']:.0f} s"
-    yield Figure("aisles: faster than qlearn", f"{ratio:.1f}×", "≥ 3×", ratio >= 3, peer, learner["command"])
-    measured = f"{maze['reached']:.0%}, median {maze['median_s']:.0f} s"
-    yield Figure("dead-ends: reached", measured, "≥ 95%", maze["reached"] >= 0.95, "", maze["command"])
-    collisions, nearest_m = sum(s["collisions"] for s in every), min(s["nearest_wall_m"] for s in every)
-    what = f"collisions in {sum(s['runs'] for s in every)} runs of the four policies"
-    yield Figure(what, f"{collisions}; centre never within {nearest_m:.2f} m of a wall", "0", not collisions)
-    slowest_s = max(s["twenty_s"] for s in (belief, learner, maze))
-    measured = f"{belief['twenty_s']:.0f} s on aisles, {maze['twenty_s']:.0f} s on dead-ends"
-    peer = f"qlearn {learner['twenty_s']:.0f} s"
-    yield Figure("processor time of twenty runs", measured, "< 60 s", slowest_s < 60, peer)
+    yield Figure(
+        "aisles: median time", f"{median_s:.0f} s", "≤ 210 s", median_s <= 210, peer, learner["command"]
+    )
+    runs, collisions = (sum(score[key] for score in scores.values()) for key in ("runs", "collisions"))
+    stop_m = min(score["nearest_stop_m"] for score in scores.values())
+    measured = f"{collisions} collisions; no landing within {stop_m:.2f} m of the source"
+    yield Figure(f"all {runs} runs", measured, "0, ≥ 1 m", not collisions and stop_m >= 1)
 
 
-def _real_logs() -> Iterator[Figure]:
-    folder = data("source-search")
-    errors_m, loudest_m, radii_m = [], [], []
+def _with_doors_too_narrow() -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        site = Path(folder, "site.toml")
+        site.write_text((ROOT / "examples/narrow-doors.toml").read_text() + "[seek]\nradius_m = 0.5\n")
+        return _simulate(site, _ROOMS)
+
+
+def _shortest_m(floor: Floor, start: tuple[float, float], source: tuple[float, float]) -> float:
+    """Through the visibility graph of the walls' ends, to the stand-off."""
+    settings = SeekSettings()
+    ends = {wall[k : k + 2] for wall in map(tuple, floor.walls) for k in (0, 2)}
+    offsets = list(product((-settings.keep_off_m, settings.keep_off_m), repeat=2))
+    places = [start, source, *((x + dx, y + dy) for x, y in ends for dx, dy in offsets)]
+    apart_m = np.array(
+        [[math.inf if floor.walls_between(*a, *b) else math.dist(a, b) for b in places] for a in places]
+    )
+    for via in range(len(places)):
+        apart_m = np.minimum(apart_m, apart_m[:, via, None] + apart_m[via])
+    return float(apart_m[0, 1]) - settings.standoff_m
+
+
+def _locate(log: Path) -> dict[str, float]:
+    found: dict[str, float] = json.loads(run("radiofix", "locate-source", log, "--json").stdout)
+    return found
+
+
+def _indoor_logs() -> Iterator[Figure]:
+    folder, rows = data("source-search"), []
     columns = (Column("log", str), Column("x", float), Column("y", float))
     for _, (log, *source) in read_table(folder / "sources.truth.csv", columns):
-        found = json.loads(run("radiofix", "locate-source", folder / log, "--json").stdout)
+        found = _locate(folder / log)
         loudest = max(read_search_log(folder / log), key=lambda sample: sample.rssi)
-        errors_m.append(math.dist((found["x"], found["y"]), source))
-        loudest_m.append(math.dist((loudest.x, loudest.y), source))
-        radii_m.append(found["radius_m"])
-    mean_m, within = float(np.mean(errors_m)), int(np.sum(np.array(errors_m) <= radii_m))
-    peer = f"the loudest sample's place {np.mean(loudest_m):.2f} m"
-    command = "radiofix locate-source LOG --json"
-    yield Figure("real logs: mean error", f"{mean_m:.2f} m", "≤ 4.5 m", mean_m <= 4.5, peer, command)
-    measured = f"{within} of {len(errors_m)}; median radius {np.median(radii_m):.1f} m"
-    yield Figure("real logs: within radius_m", measured, "≥ 9", within >= 9)
+        errors_m = (math.dist((found["x"], found["y"]), source), math.dist((loudest.x, loudest.y), source))
+        rows.append((*errors_m, found["radius_m"], found["passed_radius_m"]))
+    error_m, loudest_m, *radii_m = np.array(rows).T
+    peer, command = (
+        f"the loudest sample's place {loudest_m.mean():.2f} m",
+        "radiofix locate-source LOG --json",
+    )
+    yield Figure(
+        "indoor logs: mean error",
+        f"{error_m.mean():.2f} m",
+        "≤ 4.2 m",
+        bool(error_m.mean() <= 4.2),
+        peer,
+        command,
+    )
+    for key, radius_m in zip(("radius_m", "passed_radius_m"), radii_m, strict=True):
+        within = int(np.sum(error_m <= radius_m))
+        measured = f"{within} of {len(rows)}; median radius {np.median(radius_m):.1f} m"
+        yield Figure(f"indoor logs: within {key}", measured, "≥ 9", within >= 9)
+
+
+def _outdoor_logs() -> Iterator[Figure]:
+    folder = data("outdoor-flights")
+    columns = (Column("log", str), *(Column(name, float) for name in ("x", "y", "lat", "lon")))
+    for _, (log, x, y, lat, lon) in read_table(folder / "sources.truth.csv", columns):
+        metres, degrees = _locate(folder / log), _locate((folder / log).with_suffix(".degrees.csv"))
+        error_m = math.dist((metres["x"], metres["y"]), (x, y))
+        on_earth_m = math.hypot(*Georeference(lat, lon).metres(degrees["lat"], degrees["lon"]))
+        measured = f"{error_m:.0f} m off, radius {metres['radius_m']:.0f} m; in degrees {on_earth_m:.0f} m, {degrees['radius_m']:.0f} m"
+        nearest_m = min(math.dist((s.x, s.y), (x, y)) for s in read_search_log(folder / log))
+        what = f"outdoor flight {Path(log).stem}, which came within {nearest_m:.0f} m"
+        yield Figure(
+            what, measured, "within", error_m <= metres["radius_m"] and on_earth_m <= degrees["radius_m"]
+        )
 
 
 class _Timed(Policy):
@@ -115,10 +182,28 @@ def _costs() -> Iterator[Figure]:
     yield Figure(
         "a step of belief, 99th percentile, in aisles and a hall", measured, "≤ 20 ms", usual_ms <= 20, peer
     )
-    with tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder), real_time=True)) as rig:
-        flights.search(rig)
-        peak_mb = rig.companion.peak_mb
-    bare_mb = run("python", "-c", "import numpy, pymavlink.mavutil").peak_mb
+    peak_mb, bare_mb = _companion_mb(), run("python", "-c", "import numpy, pymavlink.mavutil").peak_mb
     peer = f"importing numpy and pymavlink.mavutil {bare_mb:.0f} MB"
-    what = "the companion's peak memory" + (", with PX4 SITL" if sitl.BUILD else "")
+    what = "the companion's peak memory, over a search with the built-in autopilot"
     yield Figure(what, f"{peak_mb:.0f} MB", "≤ 80 MB", peak_mb <= 80, peer, "radiofix-edge seek")
+
+
+def _companion_mb() -> float:
+    site = ROOT / "examples/rooms.toml"
+    with tempfile.TemporaryDirectory() as folder:
+        port = free_udp_ports(3)
+        flags = f"{_ROOMS} --built-in --ground-port {port + 2} --port {port}".split()
+        command = [str(BIN / "radiofix"), "simulate", "sitl", str(site), *flags]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as world:
+            try:
+                told = next(line for line in world.stderr or () if "radiofix-edge" in line)
+                return run(
+                    "radiofix-edge",
+                    "seek",
+                    site,
+                    *told[told.index("--autopilot") :].split(),
+                    "--logs",
+                    folder,
+                ).peak_mb
+            finally:
+                world.kill()

@@ -13,13 +13,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from radiofix.core.seek.scan import RangeTable, Scan
+from radiofix.drivers.channel_finder import ChannelFinder
 from radiofix.drivers.lidar import LidarParser, crc8
 from radiofix.drivers.mavlink import Link, mavlink
 from radiofix.drivers.ports import Port, open_port
 from radiofix.drivers.px4 import Px4, parameter_value
 from radiofix.drivers.px4_parameters import DEMANDS, unsafe_parameters
 from radiofix.drivers.range_messages import range_beams
-from radiofix.drivers.receivers import SerialRadio
+from radiofix.drivers.receivers import ANY_SOURCE, SerialRadio
 from radiofix.errors import InputError, RadiofixError
 from tests.hil.wires import lidar_turn
 from tests.sniffer_support import BADGE, PHONE, dot11, header
@@ -135,6 +136,42 @@ radio.close()
         assert json.loads(listener.stdout.readline()) == [[-64], ""]
         air.run("ip", "link", "delete", "sniff0")
         assert listener.wait() == 0
+
+
+def test_any_source_is_whatever_probes_or_whatever_a_radio_names(tmp_path):
+    assert SerialRadio(Loopback(b"\naa:bb:cc:00:00:02,-30\n06:00:00:00:00:01,-31\n"), ANY_SOURCE, 10).read(
+        0
+    ) == [-30, -31]
+    script = """
+import time
+from radiofix.drivers.receivers import ANY_SOURCE, open_receiver
+radio, levels = open_receiver("wifi:sniff0", ANY_SOURCE, None, None), []
+print(flush=True)
+while len(levels) < 2: levels += radio.read(0); time.sleep(0.02)
+print(levels)
+radio.close()
+"""
+    with (
+        virtual_air(tmp_path) as air,
+        subprocess.Popen(
+            [*air.enter, "timeout", "60", sys.executable, "-c", script], stdout=subprocess.PIPE, text=True
+        ) as listener,
+    ):
+        listener.stdout.readline()
+        air.send(
+            header(-30) + dot11(BADGE, first=0x08), header(-64) + dot11(PHONE), header(-61) + dot11(BADGE)
+        )
+        assert json.loads(listener.stdout.readline()) == [-64, -61]
+
+
+@pytest.mark.parametrize("sent_on", [3, 11, 44])
+def test_the_channel_is_found_past_its_neighbours_leak_and_kept_through_silence(sent_on):
+    finder = ChannelFinder()
+    for tick in range(300):
+        if abs(off := finder.channel(tick / 10) - sent_on) <= 2:
+            finder.hear(sent_on + off, -50 - 10 * abs(off), tick / 10)
+    assert {finder.channel(second) for second in range(30, 150)} == {sent_on}
+    assert len({finder.channel(second) for second in range(300, 400)}) > 10
 
 
 def vehicle_that_heard(*messages):

@@ -4,7 +4,6 @@ import argparse
 import json
 import subprocess
 from contextlib import ExitStack
-from pathlib import Path
 
 from radiofix.commands import seek
 from radiofix.core.seek import mission
@@ -20,12 +19,9 @@ class Command:
             self.process = subprocess.Popen(
                 [BIN / "radiofix-edge", "seek", *arguments], stdout=out, stderr=err
             )
-        self.peak_mb = 0.0
 
     def step(self):
-        if self.process.poll() is None:
-            status = Path(f"/proc/{self.process.pid}/status").read_text().partition("VmHWM:")[2].split()
-            self.peak_mb = int(status[0]) / 1024 if status else self.peak_mb
+        pass
 
     def result(self):
         if self.process.poll() is None:

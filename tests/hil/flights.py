@@ -1,4 +1,4 @@
-"""The flights that both the tests and the benchmark fly. Each returns what it measured."""
+"""Whole flights. Each returns what it measured."""
 
 import math
 from itertools import pairwise

@@ -17,13 +17,9 @@ from radiofix_host.simulation.sitl.autopilot import Autopilot, cable
 from radiofix_host.simulation.sitl.bridge import Bridge, Scene
 from tests.hil import sitl, wires
 from tests.hil.companion import Command, Loop
+from tests.support import ROOT
 
-# A corridor 3 m wide that goes round a corner.
-CORNER = """
-name = "corner"
-bounds = [-1, -1, 17, 15]
-walls = [[0, 0, 16, 0], [16, 0, 16, 14], [16, 14, 13, 14], [13, 14, 13, 3], [13, 3, 0, 3], [0, 3, 0, 0]]
-"""
+CORNER = (ROOT / "examples/corner.toml").read_text()
 START, SOURCE = (1.5, 1.5), (14.5, 9.0)
 # Neither the site's axes nor PX4's north lie along the nose.
 HEADING_DEG = 30.0

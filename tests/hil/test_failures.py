@@ -1,5 +1,6 @@
 """Each way in which a flight can go wrong, and its stated outcome."""
 
+import json
 import math
 import threading
 
@@ -102,6 +103,14 @@ def test_a_lost_position_lands(make_rig):
     rig.vision_up = False
     lands(rig, "position lost")
     assert max(height_m for *_, height_m in rig.track) < 2.2
+
+
+def test_a_short_pause_in_vision_is_waited_out(make_rig):
+    rig = flying(make_rig, "time_limit_s = 25")
+    rig.vision_up = False
+    rig.run_for(0.9)
+    rig.vision_up = True
+    lands(rig, "time limit")
 
 
 @built_in_only
@@ -213,10 +222,12 @@ def test_a_failsafe_that_clears_does_not_give_control_back(make_rig):
     assert not rig.setpoints(released_s) and not rig.orders(released_s) and rig.height_m < 0.2
 
 
+@pytest.mark.slow
 def test_killed_in_flight_px4_lands_without_climbing(make_rig):
     rig = make_rig("height_m = 0.8", parameters={"COM_DISARM_LAND": 0.5}, real_time=True)
     flown = flights.killed(rig)
     assert flown["drift_m"] < 3 and flown["highest_m"] < 1.4 and stayed_out(rig)
+    assert json.loads((rig.logs / "flight-0001.json").read_text())["outcome"] == "unfinished"
 
 
 def test_a_restarted_companion_keeps_off_a_flying_vehicle(make_rig):

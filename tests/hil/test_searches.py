@@ -48,6 +48,7 @@ def test_belief_goes_round_a_corner_reports_and_lands(make_rig):
     assert math.dist((found["x"], found["y"]), rig.source) < 2
 
 
+@pytest.mark.slow
 def test_the_installed_command_flies_a_whole_search_over_serial_ports(make_rig):
     rig = make_rig("arrive_dbm = -12\nheight_m = 1", source=(3.5, 1.5), real_time=True)
     flown = flights.search(rig, "--policy", "qlearn", link="serial", sensor="lidar")
@@ -55,6 +56,7 @@ def test_the_installed_command_flies_a_whole_search_over_serial_ports(make_rig):
     assert flights.setpoints_per_s(rig) >= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"link": "tcp", "sensor": "sonars"}, {"link": "serial", "sensor": "lidar"}, {"view_deg": 87}],
@@ -114,6 +116,7 @@ def test_advice_points_a_pilot_at_the_source(make_rig):
     assert rig.finish()["outcome"] == "advised" and not rig.setpoints() and not rig.orders()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
 def test_a_signal_brakes_and_lands(make_rig, number):
     # The default wait before disarming spans a heartbeat, so Land mode is sure to be seen.

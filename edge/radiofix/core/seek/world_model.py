@@ -43,7 +43,7 @@ class WorldModel:
         self._walker_s = -float("inf")
         self._now_s = self._drift_m = self._highest_m = 0.0
         self._mapped_at = self._high_at = (0.0, 0.0)
-        # The drift, the floor's odds and the map's size at the last estimate, or None if there are new levels.
+        # The drift, the floor's odds and the map's size at the last estimate. None after new levels.
         self._estimated: "tuple[float, float, int] | None" = None
 
     def update(self, seen: "Observation") -> bool:
