@@ -1,6 +1,6 @@
 """The installed `radiofix-edge seek` flies real PX4 SITL, with its SIH simulator and that simulator's own
-sensor noise, in real time. The floor is `examples/corner.toml`, a corridor 3 m wide, or an open field for GPS.
-Levels and ranges come from the bridge of `radiofix simulate sitl`, and distances are true ones, from the
+sensor noise, in real time. The floor is `examples/corner.toml`, a corridor 3 m wide, or an open field for
+GPS. Levels and ranges come from the bridge of `radiofix simulate sitl`, and distances are true ones, from the
 vehicle's centre. Each row is one flight. This section is measured only where `RADIOFIX_PX4` names a PX4
 build, and it redraws the plot in the guide.
 """
@@ -135,7 +135,8 @@ def _faults(corner: str) -> Iterator[Figure]:
             fault(flight)
             wall_m, track = flight.finish()["nearest_wall_m"], flight.bridge.track[seen:]
             highest_m = max(height_m for *_, height_m in track)
-            measured = f"landed {math.dist(place, track[-1][1:3]):.1f} m further on; highest {highest_m:.1f} m; nearest wall {wall_m} m"
+            measured = f"landed {math.dist(place, track[-1][1:3]):.1f} m further on; "
+            measured += f"highest {highest_m:.1f} m; nearest wall {wall_m} m"
             settings = flight.bridge.scene.site.seek
             met = highest_m < settings.ceiling_m and wall_m > settings.radius_m
             yield Figure(f"{what} at speed, 1.5 m up", measured, "lands, with no climb", met)

@@ -1,8 +1,9 @@
 """Simulated flights at 1 m/s, 50 of each kind, on seeds that no tuning used. A run has reached the source if
-the policy stops by itself within 3 m of it, in sight of it, within 20 minutes, and then lands 1 m or more from
-it; a failed run counts as 1,200 s. The 12 indoor logs are one walk past fixed Bluetooth receivers, recorded by
-Daniş, Naskali, Cemgil and Ersoy, and the two outdoor flights were recorded by SunLab at the University of
-Georgia. The estimator was developed with both in view. A policy's step is timed in processor time.
+the policy stops by itself within 3 m of it, in sight of it, within 20 minutes, and then lands 1 m or more
+from it; a failed run counts as 1,200 s. The 12 indoor logs are one walk past fixed Bluetooth receivers,
+recorded by Daniş, Naskali, Cemgil and Ersoy, and the two outdoor flights were recorded by SunLab at the
+University of Georgia. The estimator was developed with both in view. A policy's step is timed in processor
+time.
 """
 
 import json
@@ -150,7 +151,8 @@ def _outdoor_logs() -> Iterator[Figure]:
         metres, degrees = _locate(folder / log), _locate((folder / log).with_suffix(".degrees.csv"))
         error_m = math.dist((metres["x"], metres["y"]), (x, y))
         on_earth_m = math.hypot(*Georeference(lat, lon).metres(degrees["lat"], degrees["lon"]))
-        measured = f"{error_m:.0f} m off, radius {metres['radius_m']:.0f} m; in degrees {on_earth_m:.0f} m, {degrees['radius_m']:.0f} m"
+        measured = f"{error_m:.0f} m off, radius {metres['radius_m']:.0f} m; "
+        measured += f"in degrees {on_earth_m:.0f} m, {degrees['radius_m']:.0f} m"
         nearest_m = min(math.dist((s.x, s.y), (x, y)) for s in read_search_log(folder / log))
         what = f"outdoor flight {Path(log).stem}, which came within {nearest_m:.0f} m"
         yield Figure(

@@ -47,6 +47,7 @@ def test_it_flies_home(make_rig):
     assert flown["arrived"] and flown["home"] and math.dist(rig.place, START) < 1
 
 
+@pytest.mark.slow
 def test_it_turns_back_while_the_battery_allows(make_rig):
     drain = {"SIM_BAT_DRAIN": 110.0, "SIM_BAT_MIN_PCT": 10.0}
     rig = make_rig('after_search = "home"', "bounds = [0, 0, 90, 3]", (88, 1.5), drain)
@@ -66,6 +67,7 @@ def test_it_hovers_until_it_must_land_and_its_estimate_is_on_disk_meanwhile(make
     assert rig.finish()["arrived"] and "seek: land: time limit" in rig.texts
 
 
+@pytest.mark.slow
 def test_on_gps_the_fence_and_the_results_are_in_degrees(make_rig):
     field = Georeference(HOME_LAT, HOME_LON, *START)
     fence = [*field.degrees(-3, -3), *field.degrees(12, 7)]
@@ -85,6 +87,7 @@ def test_on_gps_the_fence_and_the_results_are_in_degrees(make_rig):
     assert point["coordinates"] == pytest.approx([flown["lon"], flown["lat"]], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_fence_in_degrees_needs_gps(make_rig):
     rig = make_rig("fence_deg = [47.39, 8.54, 47.40, 8.55]")
     rig.launch("--arm")

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import struct
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +68,7 @@ def _read(path: Path) -> Any:
         # pyulog prints its complaints, where the report may be going.
         with path.open("rb") as stream, contextlib.redirect_stdout(io.StringIO()):
             return ULog(stream, _TOPICS)
-    except (TypeError, ValueError, LookupError, NotImplementedError, struct.error) as error:
+    except Exception as error:  # What pyulog raises for a damaged file differs from release to release.
         raise InputError(f"{path}: cannot be read as a ULog: {error}") from None
 
 

@@ -92,7 +92,7 @@ class Arrival:
         if estimate is None or (estimate.spread_m > _LOCATED_M and self._world.is_bursty()):
             return False
         beside = [any(cell in cells for cell in walls.around(walls.cell(x, y))) for x, y in estimate.draws]
-        return sum(beside) < 0.3 * len(beside)
+        return sum(beside) < (0.3 if estimate.median_m < _LOCATED_M else 0.1) * len(beside)
 
     def _chance(self, x: float, y: float) -> float:
         estimate, walls = self._world.estimate, self._world.walls

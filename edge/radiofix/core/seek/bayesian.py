@@ -181,7 +181,7 @@ class BayesianSearch(Navigator, Policy):
         shut_off = bool(estimate) and self._arrival.is_shut_off([each[1] for each in reachable])
         if (
             estimate
-            and world.is_bursty()
+            and not world.is_steady()
             and roomy
             and not (shut_off and len(world.bursts_at) >= _ENOUGH_BURSTS)
         ):
@@ -189,6 +189,7 @@ class BayesianSearch(Navigator, Policy):
         if self._sweeps == 1 or estimate is None or world.may_be_walking():
             # A door may have been shut or misjudged. And silence is no reason to give up.
             self._start_sweep(2)
+            world.is_explored = True
             return None, SEARCHING if estimate and reachable else _LISTEN
         nearest = min(roomy, key=lambda each: abs(each[2] - self._arrival.standoff_m))[1] if roomy else None
         return nearest, UNREACHABLE if shut_off else GAVE_UP
@@ -214,7 +215,7 @@ class BayesianSearch(Navigator, Policy):
     def _should_descend(self, seen: Observation, estimate: "Estimate") -> bool:
         """From high up the level's peak is too broad to land beside it."""
         above_m = seen.z - self._approach_height_m
-        return self._height_m is None and above_m > 1.0 and estimate.spread_m < 2.5 + above_m
+        return self._height_m is None and above_m > 1.0 and estimate.median_m < 1.5 + above_m
 
     def _update_estimate(self, now_s: float) -> "Estimate | None":
         estimate = self.world.update_estimate()

@@ -28,6 +28,11 @@ _BIN_M = 0.5
 # Above this level a receiver may be saturated.
 _LOUD_DBM = -30.0
 _FINEST = 0.06
+# One burst can be a deep fade or a leak from another channel, far more often than a Gaussian allows.
+_BURSTS_TEMPER = 1.5
+# The most that one phone's level falls within these metres: at one place, and for each metre more.
+_DROWNED_M, _DROWNED_DB, _DROWNED_DB_PER_M = 5.0, 18.0, 4.0
+_RIVAL_M, _RIVAL_DB, _VALLEY_DB = 5.0, 8.0, 8.0
 MAX_BINS = 20000
 
 
@@ -68,20 +73,26 @@ class LevelMap:
         whole_search: float = 0.0,
         most_spots: int = 64,
         prior_odds: "Callable[[float, float], float] | None" = None,
-        temper: float = 1.0,
+        bursty: bool = False,
         covered: "Sequence[tuple[float, float]]" = (),
     ) -> "Estimate | None":
         """None until something is heard.
 
         `drift_m` is that of the frame in which to answer: by default the loudest spot's. `whole_search` is
         the prior chance that the source is on or beside the ground covered. The work grows with the square of
-        `most_spots`. `prior_odds` multiplies the prior of a place. `temper` divides the log-likelihood.
+        `most_spots`. `prior_odds` multiplies the prior of a place.
         `covered` are places that count as ground covered though nothing was heard there.
         """
         if not self._bins:
             return None
         spots = [self._spot(key) for key in self._bins]
-        peak = max(spots, key=lambda spot: spot[3] - FADING_DB / math.sqrt(spot[5]))
+        spots = _undrowned(spots) if bursty and len(spots) < _LOG_SPOTS else spots
+        peak = max(spots, key=_sure_level)
+        if scale_at(peak[2]) == 1 and (rival := _rival(spots, peak)):
+            # It keeps to the one that it has chosen.
+            if distance(rival[0], rival[1], *self.peak) < distance(peak[0], peak[1], *self.peak):
+                peak, rival = rival, peak
+            spots = [spot for spot in spots if 1.3 * _apart_m(spot, peak) < _apart_m(spot, rival)]
         self.peak, scale = (peak[0], peak[1]), scale_at(peak[2])
         drift_m = peak[4] if drift_m is None else drift_m
         spots = [
@@ -99,7 +110,7 @@ class LevelMap:
         if whole_search:
             prior = prior + _prior(ground, xs, ys, _NEARBY_M * scale) * whole_search
         fit = log_likelihood(spots, xs, ys, areas, scale)
-        odds = np.exp((fit - np.max(fit)) / temper) * prior
+        odds = np.exp((fit - np.max(fit)) / (_BURSTS_TEMPER if bursty else 1.0)) * prior
         odds, xs, ys = odds / np.max(odds), xs + peak[0], ys + peak[1]
         if prior_odds:
             places = zip(odds.tolist(), xs.tolist(), ys.tolist())
@@ -128,6 +139,35 @@ def locate_source(samples: "Iterable[Sample]") -> Estimate:
         raise ValueError("no samples")
     passed.radius_m = max(either.radius_about(passed.x, passed.y), passed.radius_m)
     return passed
+
+
+def _sure_level(spot: "Spot") -> float:
+    return spot[3] - FADING_DB / math.sqrt(spot[5])
+
+
+def _apart_m(spot: "Spot", other: "Spot") -> float:
+    return distance(spot[0], spot[1], other[0], other[1])
+
+
+def _undrowned(spots: "list[Spot]") -> "list[Spot]":
+    """Without the bursts that are far weaker than one heard close by, which a further phone has sent."""
+
+    def drowns(loud: "Spot", weak: "Spot") -> bool:
+        excess_db = loud[3] - weak[3] - _DROWNED_DB
+        return excess_db > 0 and _apart_m(loud, weak) < min(excess_db / _DROWNED_DB_PER_M, _DROWNED_M)
+
+    return [spot for spot in spots if not any(drowns(other, spot) for other in spots)]
+
+
+def _rival(spots: "list[Spot]", peak: "Spot") -> "Spot | None":
+    """A second phone's peak: about as loud, some way off, and with a valley between that no shadow makes."""
+    loud = [spot for spot in spots if spot[3] > peak[3] - _RIVAL_DB and _apart_m(spot, peak) > _RIVAL_M]
+    if len(loud) < 3:
+        return None
+    rival = max(loud, key=_sure_level)
+    x, y, reach_m = (peak[0] + rival[0]) / 2, (peak[1] + rival[1]) / 2, _apart_m(rival, peak) / 6
+    between = [spot[3] for spot in spots if distance(x, y, spot[0], spot[1]) < reach_m]
+    return rival if between and sum(between) / len(between) < rival[3] - _VALLEY_DB else None
 
 
 def _rings() -> "tuple[Array, Array, Array]":

@@ -17,10 +17,8 @@ _CLOSE_M, _FLOOR_ODDS = 4.0, 3.0
 _WELL_HEARD_DBM = -80.0
 _SEEN_WITHIN_M = 0.6
 _WALKER_MEMORY_S = 75.0
-# A few bursts leave much to the prior, which then favours the ground covered and its floor.
+# A few bursts, or a small floor, leave much to the prior, which then favours the ground covered.
 _NEAR_THE_GROUND_COVERED = 0.9
-# One burst can be a deep fade or a leak from another channel, far more often than a Gaussian allows.
-_BURSTS_TEMPER = 1.5
 # Flying over the source costs as much as this detour.
 _OVERFLIGHT_M = 8.0
 
@@ -32,6 +30,8 @@ class WorldModel:
         self.levels = LevelMap()
         self.estimate: "Estimate | None" = None
         self.floor_odds = _FLOOR_ODDS
+        # Whether every place that can be reached has been seen.
+        self.is_explored = False
         self.home: "tuple[float, float] | None" = None
         # Where the vehicle came down from its cruising height, if it has.
         self.descent: "tuple[float, float] | None" = None
@@ -43,8 +43,8 @@ class WorldModel:
         self._walker_s = -float("inf")
         self._now_s = self._drift_m = self._highest_m = 0.0
         self._mapped_at = self._high_at = (0.0, 0.0)
-        # The drift, the floor's odds and the map's size at the last estimate. None after new levels.
-        self._estimated: "tuple[float, float, int] | None" = None
+        # What else the last estimate depended on. None after new levels.
+        self._estimated: "tuple[float, float, int, bool] | None" = None
 
     def update(self, seen: "Observation") -> bool:
         """Tells whether the map has changed."""
@@ -75,10 +75,13 @@ class WorldModel:
         self._heard_s, self._heard_dbm = seen.time_s, max(sample.rssi for sample in seen.samples)
         self._estimated = None
 
+    def is_steady(self) -> bool:
+        return self._heard_s - self._burst_began_s > 2 * BURST_GAP_S > self._now_s - self._heard_s
+
     def is_bursty(self) -> bool:
         """Whether levels are too rare to be gathered in passing."""
-        steady = self._heard_s - self._burst_began_s > 2 * BURST_GAP_S > self._now_s - self._heard_s
-        return not steady and self._heard_dbm > _WELL_HEARD_DBM and self._now_s > self._burst_began_s + 1
+        just_begun = len(self.bursts_at) < 2 and self._now_s < self._burst_began_s + 1
+        return not (self.is_steady() or just_begun) and self._heard_dbm > _WELL_HEARD_DBM
 
     def has_new_levels(self) -> bool:
         return self._estimated is None and bool(self.bursts_at)
@@ -107,16 +110,16 @@ class WorldModel:
         if self._carrier:
             self._carrier = None
             self.suspect_walking()
-        state = (round(self._drift_m, 1), self.floor_odds, len(self.walls) // 100)
+        state = (round(self._drift_m, 1), self.floor_odds, len(self.walls) // 100, self.is_explored)
         if state != self._estimated:
             bursty = self.is_bursty()
             close = bursty or (before is not None and before.median_m < _CLOSE_M)
             found = self.levels.estimate(
                 self._drift_m,
-                _NEAR_THE_GROUND_COVERED * bursty,
+                _NEAR_THE_GROUND_COVERED * (bursty or self.is_explored),
                 prior_odds=self._prior_odds if close else None,
-                temper=_BURSTS_TEMPER if bursty else 1.0,
-                covered=self.walls.corners if bursty else (),
+                bursty=bursty,
+                covered=self.walls.corners if bursty or self.is_explored else (),
             )
             self.estimate, self._estimated = found or before, state
         if self.estimate:

@@ -40,7 +40,7 @@ class Phone:
         self._rng = rng
         self._heading_rad = rng.uniform(0, math.tau)
         self._due: list[tuple[float, float]] = []
-        self._last_s = 0.0
+        self._last_s = rng.uniform(0, 1 / PACKETS_PER_S)
 
     def packets(self, until_s: float) -> list[tuple[float, float]]:
         """The time and the gain in dB of each packet since the last call."""
