@@ -37,10 +37,11 @@ def test_a_tracker_gets_the_levels_of_the_whole_burst_and_none_from_another_plac
     def heard(*levels):
         return Heard({plain_link(node): (level, 1) for node, level in zip("abc", levels, strict=False)}, True)
 
-    devices = {"first": heard(-50, -70), "second": heard(-52, -68, -80), "elsewhere": heard(-75, -45)}
+    devices = {"first": heard(-50, -70), "second": heard(-52, -68, -80)}
     pooled = pool_bursts(Window(0, devices)).devices
     assert list(pooled["first"].levels.values()) == [(-51, 2), (-69, 2), (-80, 1)]
-    assert pooled["elsewhere"].levels == devices["elsewhere"].levels
+    crowded = Window(0, devices | {"elsewhere": heard(-75, -45)})
+    assert pool_bursts(crowded) is crowded
 
 
 @pytest.mark.parametrize("inside", [0, 6])

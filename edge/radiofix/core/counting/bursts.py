@@ -28,7 +28,7 @@ _STEP_DB, _STEPS_APART = 3.0, 3
 _NODES_COMPARED = 4
 # Addresses for each node and window. Past that, the rest are taken to be like these.
 _MOST_COMPARED = 96
-# Levels are pooled only in a quiet window, and where so many links agree so closely.
+# Levels are pooled only among so few addresses, with so many links each, which agree so closely.
 _MOST_POOLED, _POOLED_LINKS, _POOLED_DB = 12, 2, 6.0
 DISCOUNTS = (0.0, 0.5, 0.8, 0.95)
 # What is summed over addresses: 1, and 1 if it was compared. Then, prompt and delayed: its weight for each z,
@@ -146,18 +146,20 @@ def _indexed(addresses: "Sequence[_Steps]") -> "tuple[_Index, int]":
 
 
 def pool_bursts(window: "Window") -> "Window":
-    """For a tracker: each throw-away address with the levels of the others that are plainly of its burst."""
-    names = [name for name, heard in window.devices.items() if heard.random]
-    if not 1 < len(names) <= _MOST_POOLED:
+    """For a tracker: where a window's throw-away addresses are plainly one burst, each has all its levels."""
+    burst = {name: heard.levels for name, heard in window.devices.items() if heard.random}
+    if not 1 < len(burst) <= _MOST_POOLED:
+        return window
+    pooled = {}
+    for link in {link for levels in burst.values() for link in levels}:
+        heard = [levels[link] for levels in burst.values() if link in levels]
+        if max(heard)[0] - min(heard)[0] > _POOLED_DB:
+            return window
+        readings = sum(count for _, count in heard)
+        pooled[link] = (sum(level * count for level, count in heard) / readings, readings)
+    if any(len(levels) < max(_POOLED_LINKS, len(pooled) / 2) for levels in burst.values()):
         return window
     devices = dict(window.devices)
-    for name in names:
-        own, sums = window.devices[name].levels, {}  # type: ignore[var-annotated]
-        for levels in (window.devices[other].levels for other in names):
-            apart = [abs(level - own[link][0]) for link, (level, _) in levels.items() if link in own]
-            if levels is own or (len(apart) >= _POOLED_LINKS and max(apart) <= _POOLED_DB):
-                for link, (level, count) in levels.items():
-                    total, readings = sums.get(link, (0.0, 0))
-                    sums[link] = (total + level * count, readings + count)
-        devices[name] = Heard({link: (total / count, count) for link, (total, count) in sums.items()}, True)
+    for name in burst:
+        devices[name] = Heard({link: pooled[link] for link in sorted(pooled)}, True)
     return Window(window.tick, devices)

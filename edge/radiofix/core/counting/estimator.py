@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 
 # The error in the split between inside and outside, as a share of those outside.
 _SPLIT_ERROR = 0.1
+# The error in the split between zones, as a share of a zone's even part of the crowd.
+_BORDER_ERROR = 0.2
+# The share of those inside who sound as if they were in the street. They would make many passers-by.
+_HEARD_AS_STREET = 0.05
 
 
 class Count:
@@ -99,47 +103,45 @@ class Estimator:
         }
         everywhere = column_sums([each[1].sums for each in spans.values()])
         ratio, ratio_spread = site_bursts_per_address(everywhere, spans[STREET][1].seconds)
-        street, other_floor = (
-            burst_rates(spans[zone][0], spans[zone][1], ratio)[0] for zone in (STREET, OTHER_FLOOR)
-        )
+        bursts = {zone: burst_rates(each[0], each[1], ratio) for zone, each in spans.items()}
         each_s = self.burst_every_s / 60
-        outside, passers_by = (street + other_floor) * each_s, street * each_s * 3600 / self.passing_s
+        street, other_floor = (bursts[zone][0] * each_s for zone in (STREET, OTHER_FLOOR))
+        inside = sum(bursts[zone][0] for zone in zones) * each_s
+        passers_by = max(street - _HEARD_AS_STREET * inside, 0.0) * 3600 / self.passing_s
         devices: "dict[str, list[int]]" = {zone: [0, 0, 0] for zone in zones}
         for zone, random, doubtful in present:
             if zone in devices:
                 devices[zone][not random] += 1
                 devices[zone][2] += doubtful
+        # What the levels may have put on the wrong side of the bounds, or of a border between zones.
+        misplaced = (_SPLIT_ERROR * (street + other_floor)) ** 2 / len(zones)
+        misplaced += (len(zones) > 1) * (_BORDER_ERROR * inside / len(zones)) ** 2
         rows = []
         for zone in zones:
             recent, smoothed = spans[zone]
             period = Span(slices, zone, time) if 0 < now_s - time < RECENT_S else recent
             if not (period.seconds if time < now_s else period.watched):
                 continue
-            bursts = burst_rates(recent, smoothed, ratio)
             staying = tuple(
                 period.sums[slot] / period.seconds if period.seconds and time < now_s else float(now)
                 for slot, now in zip((LASTING_S, STABLE_S), devices[zone])
             )
             # A joined phone probes too, so as many bursts as the joined phones would send are theirs.
-            shared = min(sum(staying) / each_s, bursts[0]) if self.hears_joined else 0.0
-            evidence = tuple(max(rate - shared, 0.0) for rate in bursts) + staying
+            shared = min(sum(staying) / each_s, bursts[zone][0]) if self.hears_joined else 0.0
+            evidence = tuple(max(rate - shared, 0.0) for rate in bursts[zone]) + staying
             evidence += rates(recent, recent.sums[SCANS], smoothed, smoothed.sums[SCANS])
             evidence += rates(recent, recent.sums[LASTING_SCANS], smoothed, smoothed.sums[LASTING_SCANS])[1:]
             people = self.head_count.people(zone, evidence)
             # A short span has fewer bursts to go by than the interval assumes.
             variance = people * self.burst_every_s * max(1 / max(recent.seconds, 5) - 1 / RECENT_S, 0.0)
             variance += (ratio_spread * min(evidence[0] * each_s, people)) ** 2
-            if self.calibrated:
-                low, high = self.head_count.bounds(people, variance)
-            else:
-                low, high = self.head_count.bounds(
-                    people, variance + (_SPLIT_ERROR * outside) ** 2 / len(zones)
-                )
+            low, high = self.head_count.bounds(people, variance + (0.0 if self.calibrated else misplaced))
+            if not self.calibrated:
                 # The ends also reach what the levels cannot rule out: that still devices are machines, that
                 # the joined phones sent none of the bursts, and that those upstairs are soft phones inside.
                 low = max(min(low, people - devices[zone][2]), 0.0)
-                high = max(high, people + (shared + other_floor / len(zones)) * each_s)
-            rows.append(Count(time, zone, people, low, high, evidence, outside, passers_by))
-            self.seen[0] += final * (bursts[0] * each_s + sum(staying))
-        self.seen[1] += final * outside
+                high = max(high, people + shared * each_s + other_floor / len(zones))
+            rows.append(Count(time, zone, people, low, high, evidence, street + other_floor, passers_by))
+            self.seen[0] += final * (bursts[zone][0] * each_s + sum(staying))
+        self.seen[1] += final * (street + other_floor)
         return rows
