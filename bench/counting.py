@@ -179,7 +179,7 @@ def _in_the_shop(floors: int, seed: int, people: int, passers_per_hour: float) -
 def _floors_and_street() -> Iterator[Figure]:
     shares = [_in_the_shop(3, seed, 30, 60)[0] / _in_the_shop(1, seed, 30, 60)[0] for seed in _FRESH_SEEDS]
     yield Figure(
-        f"Simulation, 30 people on three floors with 10 dB slabs, against one floor ({len(shares)} buildings)",
+        f"Simulation, 30 people on three floors with 10 dB slabs, against one ({len(shares)} buildings)",
         f"× {min(shares):.2f} to × {max(shares):.2f}",
         "× 0.9 to × 1.1",
         all(0.9 <= share <= 1.1 for share in shares),

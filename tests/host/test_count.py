@@ -1,10 +1,11 @@
+import csv
 import json
 from statistics import fmean
 
 import pytest
 
 from radiofix.formats.counts import read_heads
-from tests.count_support import SITE, START, Scene, people_in, write_site
+from tests.count_support import SHOP, SITE, START, Crowds, Scene, people_in, storeys, write_site
 from tests.support import data, radiofix
 
 CROWDS = (0, 4, 10, 2, 0, 8)
@@ -23,6 +24,7 @@ def day(folder, name, seed, scale=1):
     return scene.write(folder / f"{name}.csv"), folder / f"{name}.truth.csv", truth
 
 
+@pytest.mark.slow
 def test_calibration_learns_the_rate_and_follows_a_larger_crowd(tmp_path):
     site, model = write_site(tmp_path), tmp_path / "model.json"
     readings, heads, _ = day(tmp_path, "fit", 1)
@@ -44,6 +46,68 @@ def test_with_no_head_counts_it_says_so_and_tracks_stay_available(tmp_path):
     assert people_in(done.stdout)[600, "west"] == pytest.approx(10, rel=0.2)
     tracks = people_in(radiofix("count", site, readings, "--method", "tracks", "--tracker", "imm").stdout)
     assert (tracks[600, "west"], tracks[600, "east"]) == (0, 1)
+
+
+def four_columns(path, crowds, name):
+    rows = (f"{each.time},{each.node},{name(each.device)},{each.rssi}\n" for each in sorted(crowds.readings))
+    path.write_text("time,node,device,rssi\n" + "".join(rows))
+    return path
+
+
+def as_address(device):
+    return "02:" + int(device[1:], 16).to_bytes(6, "big")[1:].hex(":")
+
+
+def test_the_random_bit_comes_from_the_address_and_else_its_lack_is_named(tmp_path):
+    site, crowds = write_site(tmp_path, SHOP), Crowds().phones(15, end=900)
+    done = radiofix("count", site, four_columns(tmp_path / "addresses.csv", crowds, as_address))
+    assert people_in(done.stdout)[600, "all"] == pytest.approx(15, abs=2) and "random" not in done.stderr
+    done = radiofix("count", site, four_columns(tmp_path / "hashes.csv", crowds, str))
+    assert "hashes.csv does not say whether they are randomised" in done.stderr
+
+
+def test_passers_by_are_written_for_each_period(tmp_path):
+    crowds = Crowds().phones(10, end=900, area=(-10, -6, 30, -2), loss_db=6)
+    readings, passers = four_columns(tmp_path / "r.csv", crowds, as_address), tmp_path / "passers.csv"
+    done = radiofix("count", write_site(tmp_path, SHOP), readings, "--passers-by", passers)
+    rows = list(csv.DictReader(passers.read_text().splitlines()))
+    assert [int(row["time"]) - START for row in rows] == [0, 300, 600]
+    assert float(rows[-1]["passers_by_per_hour"]) == pytest.approx(1200, rel=0.25)
+    assert people_in(done.stdout)[600, "all"] < 1.5
+
+
+@pytest.mark.slow
+def test_a_phone_that_is_heard_on_several_floors_counts_once_and_on_its_own(tmp_path):
+    totals = []
+    for floors in (1, 3):
+        site, folder = write_site(tmp_path, storeys(floors)), tmp_path / f"{floors} floors"
+        radiofix("simulate", "building", site, "--minutes", 15, "--fixed", 0, "-o", folder)
+        people = people_in(radiofix("count", site, folder / "readings.csv").stdout)
+        truth = people_in((folder / "people.truth.csv").read_text())
+        totals.append(sum(people.values()))
+    assert totals[1] == pytest.approx(totals[0], rel=0.1)
+    assert fmean(abs(people[key] - truth[key]) for key in truth) < 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "allowed"),
+    [("four-columns", 2), ("clocks", 2), ("street", 1.5), ("seated", 1), ("real-phones", 3), ("joined", 1)],
+)
+def test_untidy_sites_are_counted_with_no_model(case, allowed):
+    folder = data("field") / case
+    inputs = sorted(folder.glob("*.pcap")) or [folder / "readings.csv"]
+    people = people_in(radiofix("count", folder / "site.toml", *inputs).stdout)
+    truth = people_in((folder / "people.truth.csv").read_text())
+    assert fmean(abs(people.get(key, 0) - truth[key]) for key in truth) <= allowed
+
+
+@pytest.mark.slow
+def test_a_real_phone_is_about_one_person():
+    folder = data("single-phones")
+    counted = [radiofix("count", folder / "site.toml", path).stdout for path in folder.glob("*.csv")]
+    people = [fmean(people_in(each).values()) for each in counted]
+    assert max(people) <= 2 and 0.6 <= fmean(people) <= 1.4
 
 
 def test_tags_are_not_people(tmp_path):

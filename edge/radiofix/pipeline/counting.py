@@ -72,7 +72,12 @@ def make_counter(
     passing_s = (max(site.floor.width, site.floor.depth) + _EARSHOT_M) / _WALKING_MPS
     hears_joined = by_bursts and site.sniffer.frames == "stations"
     estimator = Estimator(
-        head_count_of(people), fitted is not None, site.count.burst_every_s, passing_s, hears_joined
+        head_count_of(people),
+        fitted is not None,
+        site.count.burst_every_s,
+        passing_s,
+        hears_joined,
+        by_bursts,
     )
     watchers = [
         (zone.id, _watchers(zone, site.nodes_seen_from(floor, "wifi")))

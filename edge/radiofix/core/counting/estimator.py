@@ -69,6 +69,7 @@ class Estimator:
         burst_every_s: float = 45.0,
         passing_s: float = 30.0,
         hears_joined: bool = False,
+        merges_bursts: bool = True,
     ) -> None:
         """`passing_s` is how long it takes to walk past the site."""
         self.head_count = head_count
@@ -76,6 +77,7 @@ class Estimator:
         self.burst_every_s = burst_every_s
         self.passing_s = passing_s
         self.hears_joined = hears_joined
+        self.merges_bursts = merges_bursts
         # Bursts in the finished periods so far: inside, and outside.
         self.seen = [0.0, 0.0]
 
@@ -85,7 +87,7 @@ class Estimator:
         sums = column_sums(
             [own for each in lately for zone, own in each.sums.items() if zone not in (STREET, OTHER_FLOOR)]
         )
-        return sums[0] * site_bursts_per_address(sums, RECENT_S)[0] * self.burst_every_s / RECENT_S
+        return sums[0] * self._ratio(sums, RECENT_S)[0] * self.burst_every_s / RECENT_S
 
     def rows(
         self,
@@ -102,7 +104,7 @@ class Estimator:
             for zone in list(zones) + [STREET, OTHER_FLOOR]
         }
         everywhere = column_sums([each[1].sums for each in spans.values()])
-        ratio, ratio_spread = site_bursts_per_address(everywhere, spans[STREET][1].seconds)
+        ratio, ratio_spread = self._ratio(everywhere, spans[STREET][1].seconds)
         bursts = {zone: burst_rates(each[0], each[1], ratio) for zone, each in spans.items()}
         each_s = self.burst_every_s / 60
         street, other_floor = (bursts[zone][0] * each_s for zone in (STREET, OTHER_FLOOR))
@@ -145,3 +147,6 @@ class Estimator:
             self.seen[0] += final * (bursts[zone][0] * each_s + sum(staying))
         self.seen[1] += final * (street + other_floor)
         return rows
+
+    def _ratio(self, sums: "Sequence[float]", seconds: float) -> "tuple[float, float]":
+        return site_bursts_per_address(sums, seconds) if self.merges_bursts else (1.0, 0.0)
