@@ -29,10 +29,10 @@ def prose(text):
     return _FENCED.sub("", text)
 
 
-def follow(page, folder):
+def follow(page, folder, programs=BIN):
     """Runs a page's `sh` blocks in one shell, as its reader would, and gives all that they printed."""
     script = "".join(blocks(text_of(page), "sh"))
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}"}
     log = folder.with_name(f"{folder.name}.log")
     with log.open("w") as stream:
         options = {"stdin": subprocess.DEVNULL, "stdout": stream, "stderr": stream, "start_new_session": True}
