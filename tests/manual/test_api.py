@@ -45,7 +45,7 @@ def test_the_types_have_the_attributes_that_are_listed(example):
     site = first["site"]
     radio = second["Orchard"](site.floor, site.nodes)
     samples = [api.Reading(0, "n1", "phone", -60), first["fixes"][0], first["row"], first["score"], site]
-    samples += [second["fit"], radio, radio.tunables()[0]]
+    samples += [second["fit"], radio, radio.tunables()[0], api.check(site, samples[:1])[0]]
     for name, cell in TYPES.items():
         for attribute in re.findall(r"`(\w+)`", cell):
             (sample,) = (each for each in samples if isinstance(each, getattr(api, name)))
