@@ -49,7 +49,7 @@ def test_it_flies_home(make_rig):
 
 @pytest.mark.slow
 def test_it_turns_back_while_the_battery_allows(make_rig):
-    drain = {"SIM_BAT_DRAIN": 110.0, "SIM_BAT_MIN_PCT": 10.0}
+    drain = {"SIM_BAT_DRAIN": 110.0}
     rig = make_rig('after_search = "home"', "bounds = [0, 0, 90, 3]", (88, 1.5), drain)
     rig.launch("--arm", policy=flights.Push())
     result = rig.finish(200)

@@ -182,7 +182,7 @@ def test_a_policy_that_asks_for_nonsense_hovers(make_rig):
 
 
 def test_a_low_battery_lands(make_rig):
-    lands(flying(make_rig, "battery_percent = 75"), "battery low")
+    lands(flying(make_rig, "battery_percent = 75", parameters={"SIM_BAT_DRAIN": 80.0}), "battery low")
 
 
 @built_in_only

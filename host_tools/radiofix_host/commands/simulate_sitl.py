@@ -1,8 +1,8 @@
 """Gives PX4 SITL the ranges and levels of a simulated site, so that the real seeker can fly a search there.
 
 Start PX4 SITL, then this, then the `radiofix-edge seek` command that it prints. QGroundControl shows the
-flight. It sets the simulated PX4's failsafes and position source, and ends once the vehicle has landed.
-Without PX4, add --built-in.
+flight. It sets the simulated PX4's failsafes, battery and position source, and ends once the vehicle has
+landed. Without PX4, add --built-in.
 
 Example:
   radiofix simulate sitl site.toml --start 1.5,6 --source 23.5,10 --burst-every 20

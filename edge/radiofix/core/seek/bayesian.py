@@ -188,9 +188,13 @@ class BayesianSearch(Navigator, Policy):
             return self._listening_post(estimate, roomy, seen), _LISTEN
         if self._sweeps == 1 or estimate is None or world.may_be_walking():
             # A door may have been shut or misjudged. And silence is no reason to give up.
-            self._start_sweep(2)
+            self._start_sweep(max(self._sweeps, 2))
             world.is_explored = True
             return None, SEARCHING if estimate and reachable else _LISTEN
+        if self._sweeps == 2 and not shut_off:
+            # No way leads round, so a source that may be on this side of a wall is taken to be.
+            self._start_sweep(3)
+            return None, SEARCHING
         nearest = min(roomy, key=lambda each: abs(each[2] - self._arrival.standoff_m))[1] if roomy else None
         return nearest, UNREACHABLE if shut_off else GAVE_UP
 
@@ -226,6 +230,8 @@ class BayesianSearch(Navigator, Policy):
                 self._held, since_s = (estimate.x, estimate.y, now_s), now_s
             waited_s = max(now_s - since_s - _PATIENCE_S, 0.0)
             self.world.floor_odds = min(3.0 + waited_s // 4, _MOST_FLOOR_ODDS)
+            if self._sweeps == 3:
+                self.world.floor_odds = _MOST_FLOOR_ODDS
             if self.world.is_bursty():
                 self.world.floor_odds = _BURSTS_FLOOR_ODDS
         return estimate

@@ -113,7 +113,9 @@ class WorldModel:
         state = (round(self._drift_m, 1), self.floor_odds, len(self.walls) // 100, self.is_explored)
         if state != self._estimated:
             bursty = self.is_bursty()
-            close = bursty or (before is not None and before.median_m < _CLOSE_M)
+            close = (
+                bursty or self.floor_odds > _FLOOR_ODDS or (before is not None and before.median_m < _CLOSE_M)
+            )
             found = self.levels.estimate(
                 self._drift_m,
                 _NEAR_THE_GROUND_COVERED * (bursty or self.is_explored),

@@ -19,6 +19,7 @@ from radiofix_host.simulation.flight.world import SENSOR_REACH_M, World
 from radiofix_host.simulation.sitl.parameters import (
     FAILSAFES_THAT_LAND,
     GPS,
+    HALF_HOUR_BATTERY,
     VISION,
     Parameters,
     ParameterSetter,
@@ -57,7 +58,12 @@ class Bridge:
         self._autopilot = Link(autopilot, 1, mavlink.MAV_COMP_ID_VISUAL_INERTIAL_ODOMETRY)
         self.companion = Link(companion, 1, mavlink.MAV_COMP_ID_OBSTACLE_AVOIDANCE)
         self._setter = ParameterSetter(
-            {**FAILSAFES_THAT_LAND, **(GPS if scene.gps else VISION), **(parameters or {})}
+            {
+                **FAILSAFES_THAT_LAND,
+                **HALF_HOUR_BATTERY,
+                **(GPS if scene.gps else VISION),
+                **(parameters or {}),
+            }
         )
         # The faults that can be tried.
         self.link_up = self.vision_up = self.ranges_up = self.radio_up = True

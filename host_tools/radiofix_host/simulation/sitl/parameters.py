@@ -12,6 +12,8 @@ Parameters = Mapping[str, float]
 FAILSAFES_THAT_LAND: Parameters = {
     "COM_OBL_RC_ACT": 4, "NAV_RCL_ACT": 3, "COM_LOW_BAT_ACT": 2, "COM_RC_OVERRIDE": 3, "COM_FLTT_LOW_ACT": 1,
 }  # fmt: skip
+# SITL's own battery loses half its charge in 30 s, which would turn any search back.
+HALF_HOUR_BATTERY: Parameters = {"SIM_BAT_DRAIN": 1800.0, "SIM_BAT_MIN_PCT": 0.0}
 # The simulated receiver has a fix from four satellites on.
 VISION: Parameters = {
     "SYS_HAS_GPS": 0,
