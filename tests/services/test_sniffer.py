@@ -147,10 +147,11 @@ def test_a_lone_node_upstairs_gives_fixes_on_its_own_floor(site):
 
 
 def test_a_lone_node_takes_its_known_offset_off(site):
-    site.write_text(hall := SITE.replace("10, 10]", "200, 200]"))
-    plain, soft = (replay(site, [(START, probe(level=n))], "--pace=fast").stdout for n in (-45, -55))
-    site.write_text(f"{hall}offset_db = -10")
-    assert replay(site, [(START, probe(level=-55))], "--pace=fast").stdout == plain != soft
+    def fixes(level, offset_db):
+        site.write_text(f"{SITE.replace('10, 10]', '200, 200]')}offset_db = {offset_db}")
+        return replay(site, [(START + s, probe(level=level)) for s in range(3)], "--pace=fast").stdout
+
+    assert fixes(-80, -10) == fixes(-70, 0) != fixes(-80, 0)
 
 
 def test_a_disabled_node_says_so(site):
