@@ -38,9 +38,9 @@ def test_the_stopping_speed_uses_up_the_gap_exactly(gap_m, brake, delay_s):
         st.sampled_from([f"k{k}" for k in range(SECTORS)]), st.just(0.0) | st.floats(0.01, 8), max_size=12
     ),
 )
-def test_whatever_is_wished_the_vehicle_can_stop_and_sees_where_it_goes(wish, velocity, sectors):
+def test_whatever_is_asked_the_vehicle_can_stop_and_sees_where_it_goes(command, velocity, sectors):
     seen = scan(**sectors)
-    vx, vy, turn_rad = guard(2.0).limit(wish, HERE, velocity, seen)
+    vx, vy, turn_rad = guard(2.0).limit(command, HERE, velocity, seen)
     assert math.hypot(vx, vy) <= 2.0 + 1e-9 and abs(turn_rad) < 0.3
     for (ux, uy), range_m in zip(DIRECTIONS, seen.clear_m, strict=True):
         closing = max(vx * ux + vy * uy, 0)

@@ -30,7 +30,7 @@ BRIEF = SeekSettings(time_limit_s=150)
 class Ram(Policy):
     """Charges the nearest obstacle that is far enough off for a run-up."""
 
-    wish, next_s = (0.0, 0.0), 0.0
+    command, next_s = (0.0, 0.0), 0.0
 
     def step(self, seen):
         if seen.time_s >= self.next_s:
@@ -38,8 +38,8 @@ class Ram(Policy):
                 k for k, range_m in enumerate(seen.scan.clear_m) if seen.scan.solid[k] and range_m > 2.5
             ]
             azimuth = targets[int(seen.time_s * 7) % len(targets)] * SECTOR_RAD if targets else seen.time_s
-            self.wish, self.next_s = (99 * math.cos(azimuth), 99 * math.sin(azimuth)), seen.time_s + 7
-        return Decision(*self.wish)
+            self.command, self.next_s = (99 * math.cos(azimuth), 99 * math.sin(azimuth)), seen.time_s + 7
+        return Decision(*self.command)
 
 
 def places(xs, ys):
@@ -81,7 +81,7 @@ def test_a_policy_that_rams_walls_hits_none(speed_mps, view_deg):
 
 
 def test_without_the_guard_that_policy_collides(monkeypatch):
-    monkeypatch.setattr(Guard, "steer", lambda self, wish, *_: (wish[0] / 99, wish[1] / 99, 0.0))
+    monkeypatch.setattr(Guard, "steer", lambda self, command, *_: (command[0] / 99, command[1] / 99, 0.0))
     assert fly(Trial(CLUTTER, BRIEF, (1, 1), (11, 8), Ram())).collided
 
 

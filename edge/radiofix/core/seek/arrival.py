@@ -77,7 +77,7 @@ class Arrival:
 
     def is_beside_walker(self, seen: "Observation") -> bool:
         walker = self._world.walker()
-        if not (walker and walker.carries_source and walker.seen_s == seen.time_s):
+        if not (walker and walker.carries_source and walker.seen_s == seen.time_s and walker.is_striding()):
             return False
         return _LEAST_STANDOFF_M < distance(seen.x, seen.y, walker.x, walker.y) < self._near_m - 0.4
 

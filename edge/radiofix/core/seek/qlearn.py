@@ -7,7 +7,7 @@ from radiofix.core.seek.scan import DIRECTIONS, SECTORS
 
 STATES = 10
 ACTIONS = 8
-# The dissertation gives none of these. docs/seeker.md tells how they were tuned.
+# The dissertation gives none of these. They suit the aisles floor at 1 m/s.
 DISCOUNT = 0.5
 EXPLORATION = 0.03
 SLOWEST_RATE = 0.05

@@ -21,6 +21,8 @@ _STANDS_OUT_M = 0.35
 WALKING_MPS = 1.0
 # An echo is a walker once it has come this far, and is forgotten after this long out of sight.
 _WALKED_M, _LOST_S, _STILL_LOST_S = 1.2, 4.0, 0.7
+# The trail is this long, and breaks at a leap. A walker makes a stride in each half of it.
+_TRAIL_S, _LEAP_M, _STRIDE_M = 2.1, 0.45, 0.25
 _MAX_TRACKS, _MAX_LEVELS = 8, 40
 _LEAST_LEVELS, _LEAST_EXPONENT, _LEAST_T_SCORE = 6, 1.5, 3.0
 
@@ -29,6 +31,7 @@ class Track:
     def __init__(self, x: float, y: float, now_s: float) -> None:
         self.x, self.y, self.seen_s = x, y, now_s
         self._first = (x, y)
+        self._trail = [(now_s, x, y)]
         self.walks = False
         # None until the levels tell.
         self.carries_source: "bool | None" = None
@@ -36,8 +39,24 @@ class Track:
         self._levels: "dict[int, list[float]]" = {}
 
     def move_to(self, x: float, y: float, now_s: float) -> None:
+        unbroken = distance(x, y, self.x, self.y) < _LEAP_M
+        self._trail = [at for at in self._trail if unbroken and now_s - at[0] < _TRAIL_S] + [(now_s, x, y)]
         self.x, self.y, self.seen_s = x, y, now_s
         self.walks = self.walks or distance(x, y, *self._first) > _WALKED_M
+        if self._strides_m() and max(self._strides_m()) < _STRIDE_M / 2:
+            # Someone who has stopped is a still source again, and a door's jamb never was a walker.
+            self.walks, self.carries_source, self._first, self._levels = False, None, (x, y), {}
+
+    def is_striding(self) -> bool:
+        """A track that has slipped from a walker on to a jamb is not."""
+        return min(self._strides_m() or [0.0]) > _STRIDE_M
+
+    def _strides_m(self) -> "list[float]":
+        """The way made in each half of the trail, once that is whole."""
+        first, middle, last = self._trail[0], self._trail[len(self._trail) // 2], self._trail[-1]
+        if last[0] - first[0] < 0.8 * _TRAIL_S:
+            return []
+        return [distance(a[1], a[2], b[1], b[2]) for a, b in ((first, middle), (middle, last))]
 
     def hear(self, sample: "Sample") -> None:
         places = [sample.x, sample.y, sample.z, self.x, self.y]
