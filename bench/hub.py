@@ -2,7 +2,7 @@
 which randomise, each sending a burst every 30 s on average. Fifty real uplinks send it to `radiofix-edge hub`
 with the `bayes` tracker. Its memory and processor time leave out Mosquitto's. The first 100 s arrive as a
 backlog, which fills the table of tracks and makes the peak memory include a repair. The next 30 s are
-measured. The delay runs from the start of a reading's window until a subscriber sees its zone's count rise on
+measured. The delay runs from the start of a reading's window until a subscriber sees its device move on
 MQTT, under that load. The views are asked of a hub that holds a year of five-minute counts for 50 zones.
 Each time is the least of five, and the peer is one day's rows from `/api/v1/counts`. The week runs the hub's
 own loop on a simulated clock, with 10 s windows and a new address in each.
@@ -32,7 +32,7 @@ from radiofix.core.capture.windows import Heard, Window, Windower, plain_link
 from radiofix.core.sender import MemoryBacklog, Sender
 from radiofix.drivers.mqtt import MqttLink, topic
 from radiofix.formats.model import Model
-from radiofix.formats.secrets import Secrets
+from radiofix.formats.secrets import Secrets, save_secrets
 from radiofix.formats.site import Site, load_site
 from radiofix.pipeline.occupancy.hours import midnight
 from radiofix.services.hub.clock import SiteClock
@@ -46,9 +46,9 @@ TITLE = "The hub"
 BACKLOG_S, SETTLING_S, MEASURED_S = 100, 240, 30
 WEEK_LIMIT_MB = 5
 _COMMAND = "radiofix-edge hub"
-# The delay is measured in a zone that the crowd never enters, which has the last node to itself.
-_ANNEX = '[[nodes]]\nid = "annex"\nposition = [255, 5, 2.5]\n'
-_ANNEX += '[[zones]]\nid = "annex"\npolygon = [[240, 0], [260, 0], [260, 20], [240, 20]]\n'
+# The delay is measured on an enrolled device that is heard by each of these in turn.
+_MARKER_NODES = ("n0", "annex")
+_ANNEX = '[[nodes]]\nid = "annex"\nposition = [195, 5, 2.5]\n'
 
 
 def figures() -> Iterator[Figure]:
@@ -69,8 +69,8 @@ def _free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def _site(folder: Path, width_m: int, more: str, zones_across: int = 5, zones_down: int = 4) -> Site:
-    text = f"bounds = [0, 0, {width_m}, 100]\n[wifi]\nexponent = 3.0\nsensitivity_dbm = -88\n"
+def _site(folder: Path, more: str, zones_across: int = 5, zones_down: int = 4) -> Site:
+    text = "bounds = [0, 0, 200, 100]\n[wifi]\nexponent = 3.0\nsensitivity_dbm = -88\n"
     for index in range(49):
         text += f'[[nodes]]\nid = "n{index}"\n'
         text += f"position = [{(index % 7 + 0.5) * 200 / 7}, {(index // 7 + 0.5) * 100 / 7}, 2.5]\n"
@@ -86,7 +86,7 @@ def _site(folder: Path, width_m: int, more: str, zones_across: int = 5, zones_do
 def _crowd(folder: Path) -> tuple[list[dict[str, dict[str, Heard]]], float]:
     """What each node hears in each second, and how many levels that makes in one."""
     crowd = Crowd(people=2000, fixed_devices=0, passers_per_hour=0)
-    building = Building(_site(folder, 200, ""), crowd, BACKLOG_S + MEASURED_S)
+    building = Building(_site(folder, ""), crowd, BACKLOG_S + MEASURED_S)
     windowers = {node.id: Windower() for node in building.site.nodes}
     for each in building.readings():
         windowers[each.node].add(
@@ -141,7 +141,7 @@ def _running_hub(site: Site) -> Iterator[int]:
 
 
 def _views(folder: Path) -> Iterator[Figure]:
-    site = _site(folder, 200, _hub_table(), zones_across=10, zones_down=5)
+    site = _site(folder, _hub_table(), zones_across=10, zones_down=5)
     fill_history(site, folder, time.time(), days=365, people=1000)
     day = date.today().replace(day=1) - timedelta(2)
     year = f"first={day - timedelta(365)}&last={date.today()}"
@@ -185,16 +185,17 @@ def _views(folder: Path) -> Iterator[Figure]:
 
 def _load(folder: Path) -> Iterator[Figure]:
     seconds, levels_per_s = _crowd(folder)
-    site = _site(folder, 260, _ANNEX + _hub_table())
-    counts: list[tuple[float, float]] = []
+    site = _site(folder, _ANNEX + _hub_table())
+    save_secrets(Secrets(enrolled={"marker": "00:11:22:33:44:55"}), folder / "secrets.toml")
+    places: list[tuple[float, float | None]] = []
     with ExitStack() as stack:
         pid = stack.enter_context(_running_hub(site))
 
         def note(_: str, payload: bytes) -> None:
-            counts.append((time.time(), json.loads(payload)["people"] or 0))
+            places.append((time.time(), json.loads(payload)["x"]))
 
         watcher = MqttLink(
-            site, site.hub.node_endpoint(), None, [topic(site, "zones", "annex")], note, lambda: None
+            site, site.hub.node_endpoint(), None, [topic(site, "devices", "marker")], note, lambda: None
         )
         stack.enter_context(closing(watcher)).start()
         uplinks = {node.id: stack.enter_context(Uplink(site, node.id, None, folder)) for node in site.nodes}
@@ -217,23 +218,22 @@ def _load(folder: Path) -> Iterator[Figure]:
         for index, heard in enumerate(seconds[BACKLOG_S:]):
             if index % 5 == 2:
                 marked.append(tick)
-                heard["annex"] = {
-                    f"{tick}-{n}": Heard({plain_link("annex"): (-50, 1)}, True) for n in range(10)
-                }
+                node = _MARKER_NODES[len(marked) % 2]
+                heard.setdefault(node, {})["marker"] = Heard({plain_link(node): (-50, 1)})
             send(range(tick, tick := tick + 1), [heard])
         time.sleep(0.9)
         share = (_cpu_s(pid) - cpu_s) / MEASURED_S
         peak_mb, state = _status(pid, "VmHWM"), _hub_state(site)
     if state["lag_s"] > 3 or not state["settled"]:
         raise RuntimeError("the hub did not keep up, so its share of the processor would mean nothing")
-    rises = [when for (_, before), (when, now) in pairwise(counts) if now > before + 1]
-    delay_s = max(min((when - tick for when in rises if when > tick), default=math.inf) for tick in marked)
+    moves = [when for (_, before), (when, now) in pairwise(places) if now != before]
+    delay_s = max(min((when - tick for when in moves if when > tick), default=math.inf) for tick in marked)
     load = f"50 nodes and 2,000 devices ({levels_per_s:,.0f} levels a second)"
     yield Figure(f"Processor, {load}", f"{share:.2f} of a core", "< 0.5", share < 0.5, command=_COMMAND)
     yield Figure(
         "Peak memory under that load", f"{peak_mb:.0f} MB", "< 200 MB", peak_mb < 200, command=_COMMAND
     )
-    what = f"From a reading to the count, worst of {len(marked)}, with a window of 1 s"
+    what = f"From a reading to MQTT, worst of {len(marked)}, with a window of 1 s"
     yield Figure(what, f"{delay_s:.2f} s", "≤ 2 s", delay_s <= 2, command=_COMMAND)
 
 
