@@ -129,7 +129,8 @@ def _hub_state(site: Site) -> dict[str, Any]:
 def _running_hub(site: Site) -> Iterator[int]:
     """Gives its process id."""
     command: list[Path | str] = [BIN / "radiofix-edge", "hub", site.path, "--state", site.path.parent]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as hub:
+    log = site.path.with_name("hub.log")
+    with log.open("w") as stderr, subprocess.Popen(command, stderr=stderr) as hub:
         try:
             while not _hub_state(site).get("broker_connected"):
                 if hub.poll() is not None:
@@ -137,6 +138,8 @@ def _running_hub(site: Site) -> Iterator[int]:
                 time.sleep(0.1)
             yield hub.pid
         finally:
+            if hub.poll() is not None:
+                print(f"the hub ended with status {hub.returncode}:\n{log.read_text()}", file=sys.stderr)
             hub.terminate()
 
 
