@@ -6,7 +6,11 @@ import pytest
 
 from radiofix.core.capture.windows import Heard, Window, plain_link
 from radiofix.core.counting.bursts import pool_bursts
+from radiofix.formats.site import parse_site
+from radiofix.formats.table import Problems
 from radiofix.pipeline.counting import make_counter
+from radiofix.pipeline.replay import windows_of
+from radiofix_host.simulation.building import Building, Crowd
 from tests.count_support import SHOP, START, Crowds
 
 HOUR = 3600
@@ -57,6 +61,19 @@ def test_the_street_is_a_figure_of_its_own(inside):
 def test_people_by_the_window_are_not_taken_for_the_street(area):
     rows = Crowds(seed=4).phones(15, area=area).count()
     assert mean_of(rows) == pytest.approx(15, abs=2)
+
+
+def test_soft_phones_at_the_edge_of_a_large_floor_are_not_taken_for_the_street():
+    nodes = [{"id": f"n{n}", "position": [n % 5 * 28 + 14, n // 5 * 14 + 7, 2.5]} for n in range(25)]
+    site = parse_site(
+        {"bounds": [0, 0, 140, 70], "wifi": {"exponent": 3, "sensitivity_dbm": -88}, "nodes": nodes}
+    )
+    crowd = Crowd(200, 1.0, fixed_devices=0, passers_per_hour=0, burst_every_s=45, rotating=0)
+    counter = make_counter(site)
+    for window in windows_of(Building(site, crowd, 120).readings(), 1.0, Problems()):
+        counter.update(window)
+    (row,) = counter.live()
+    assert row.people == pytest.approx(200, rel=0.1) and row.outside < 10
 
 
 def test_a_crowd_on_a_floor_that_is_not_the_sites_is_left_out_and_is_no_passer_by():

@@ -42,7 +42,7 @@ def fit_weights(
     for number, each in enumerate(samples):
         places[tuple(each.evidence)].append(number)
     firmness = _ZONE_PRIOR_PERIODS * np.array([np.mean(shared**2) + 1, 1])
-    zones = {}
+    zones: dict[str, tuple[float, float]] = {}
     # A zone's own head counts have the last word over its floor's and the site's.
     for place in sorted(places, key=len, reverse=True):
         own = places[place]
@@ -63,9 +63,7 @@ def cross_validate(
     """Each sample's figure, from a fit that left out its fold."""
     figures = np.zeros(len(folds))
     for fold in np.unique(folds):
-        kept, left_out = (
-            [samples[at] for at in np.flatnonzero(chosen)] for chosen in (folds != fold, folds == fold)
-        )
+        kept, left_out = (list(compress(samples, chosen)) for chosen in (folds != fold, folds == fold))
         figures[folds == fold] = predict(fit(kept), left_out)
     return figures
 

@@ -21,8 +21,6 @@ _FEWEST_PATCHES, _MOST_PATCHES = 12, 200
 _CELLS_ACROSS_A_PATCH = 3
 # The distance from the bounds and the loss of each stretch of street: behind glass, and behind a wall.
 _STREETS = ((4.0, 4.0), (4.0, 8.0), (4.0, 13.0), (10.0, 6.0), (20.0, 8.0))
-# What a floor further off loses by its distance alone.
-_STOREY_DB = 4.0
 # Heavy tails carry part of the spread.
 _SCALE_OF_T = 0.85
 _BEYOND_THE_CORNER_M = 8.0
@@ -55,9 +53,9 @@ class PlaceMap:
         levels, margins = (np.zeros((self.nodes, self.cells)) for _ in range(2))
         for storey, model in enumerate(models):
             own = [number for number, cell in enumerate(cells) if cell[0] == storey]
-            loss_db, x, y = (np.array([cells[number][axis] for number in own]) for axis in (1, 2, 3))
-            for table, rows in zip((levels, margins), model.tabulate(x, y)):
-                block = np.array([(row - loss_db).tolist() for row in rows])
+            losses_db, x, y = (np.array([cells[number][axis] for number in own]) for axis in (1, 2, 3))
+            for table, rows in zip((levels, margins), model.tabulate(x, y)[:2]):
+                block = np.array([(row - losses_db).tolist() for row in rows])
                 for column, number in enumerate(own):
                     table[:, number] = block[:, column]
         # Levels are kept about their middle, so that sums of their squares lose no digits.
@@ -65,8 +63,8 @@ class PlaceMap:
         self.levels = levels - self.middle_dbm
         self.squared_levels = self.levels * self.levels
         # The logistic curve nearest to Φ(margin / σ).
-        slope = 1.7 / math.sqrt(self.sigma_db**2 + self.gain_spread_db**2)
-        self.audible = 1.0 / (np.exp(np.minimum(margins * -slope, 30.0)) + 1.0)
+        self.slope = 1.7 / max(first.sigma_db, 3.0)
+        self.audible = 1.0 / (np.exp(np.minimum(margins * -self.slope, 30.0)) + 1.0)
 
 
 def _grid(floor: "Floor", cells: int) -> "tuple[int, int]":
@@ -119,5 +117,5 @@ def _other_floors(floors: "Sequence[Floor]") -> "list[Place]":
         points = [
             _point(floor, (i + 0.5) / columns, (j + 0.5) / rows) for i in range(columns) for j in range(rows)
         ]
-        places.append((OTHER_FLOOR, storey, floor.slab_loss_db + _STOREY_DB, points))
+        places.append((OTHER_FLOOR, storey, floor.slab_loss_db, points))
     return places

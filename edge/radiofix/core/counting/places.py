@@ -4,7 +4,7 @@ One address says little, since a soft phone inside sounds like a loud one in the
 crowd is spread. A *place* is a patch of a zone, a stretch of street or an unlisted floor, and has cells:
 
     p(levels | cell)  = t(levels − map − offset; σ for each link, σ_gain for all) · Π silent (1 − P(heard))
-    p(levels | place) = Σ p(levels | cell) / Σ P(any node hears | cell)
+    p(levels | place) = the mean of p(levels | cell)
     share of place k  ∝ w_k p(levels | k)                    w_k ← Σ shares + prior
 
 All phones may be softer or louder than the map has it. That `offset`, and the chance that a node in range
@@ -30,7 +30,7 @@ _INSIDE_PRIOR = 3.0
 _OUTSIDE_TOLL = 1.0
 # Where the levels cannot tell, people are inside: a place outside must fit better by this much, in
 # log-likelihood, for each node that heard. Each adds a shadow of its own that the map does not know.
-_BENEFIT_OF_DOUBT = 0.1
+_BENEFIT_OF_DOUBT = 0.08
 _OUTSIDE_FLOOR = 0.01
 # The chance that a device which stays is outside, before its levels are seen.
 _STAYS_OUTSIDE = 0.1
@@ -159,7 +159,7 @@ class Places:
 
     def _catch(self, signatures: "Sequence[Signature]") -> float:
         # Every address was caught once, or it would not be here. The others in range tell the chance.
-        nearest = np.argmax(self._cell_likelihoods(signatures, 0.0, 0.0)[:, : self.map.inside_cells], axis=1)
+        nearest = np.argmax(self._cell_likelihoods(signatures, 0.0, None)[:, : self.map.inside_cells], axis=1)
         in_range = total(self.map.audible * _column(self._up(signatures)), axis=0).tolist()
         chances = sum(
             max(in_range[int(cell)], len(each)) - 1 for cell, each in zip(nearest.tolist(), signatures)
@@ -190,18 +190,20 @@ class Places:
     def _likelihoods(self, signatures: "Sequence[Signature]", offset_db: float, catch: float) -> "Array":
         """p(levels | place): a row for each address."""
         place_map = self.map
-        missed = np.log(1.0 - place_map.audible * _column(self._up(signatures)) * catch)
-        heard_at_all = np.dot(1.0 - np.exp(total(missed, axis=0)), place_map.cell_to_place) + 1e-3
-        rows = np.zeros((len(signatures), len(heard_at_all)))
+        caught = place_map.audible * _column(self._up(signatures)) * catch
+        missed = np.log(1.0 - caught)
+        # How that changes for each dB by which the phone is louder.
+        per_db = caught * (1.0 - place_map.audible) * place_map.slope / (caught - 1.0)
+        rows = np.zeros((len(signatures), len(place_map.zone_of_place)))
         step = max(_BLOCK_ELEMENTS // place_map.cells, 1)
         for first in range(0, len(signatures), step):
-            cells = self._cell_likelihoods(signatures[first : first + step], offset_db, missed)
+            cells = self._cell_likelihoods(signatures[first : first + step], offset_db, (missed, per_db))
             rows[first : first + step, :] = np.dot(cells, place_map.cell_to_place)
         nodes_heard = _column(np.array([float(len(each)) for each in signatures]))
-        return rows * np.exp(np.dot(nodes_heard, self._handicap)) / heard_at_all + 1e-30
+        return rows * np.exp(np.dot(nodes_heard, self._handicap)) + 1e-30
 
     def _cell_likelihoods(
-        self, signatures: "Sequence[Signature]", offset_db: float, missed: "Array | float"
+        self, signatures: "Sequence[Signature]", offset_db: float, silence: "tuple[Array, Array] | None"
     ) -> "Array":
         place_map = self.map
         heard, levels = (np.zeros((len(signatures), place_map.nodes)) for _ in range(2))
@@ -213,11 +215,15 @@ class Places:
         sums = _column(total(levels, axis=1)) - np.dot(heard, place_map.levels)
         squares = np.dot(heard, place_map.squared_levels) - np.dot(levels * 2.0, place_map.levels)
         squares += _column(total(levels * levels, axis=1))
-        squares -= sums * sums / (count + (place_map.sigma_db / place_map.gain_spread_db) ** 2)
+        shrink = 1.0 / (count + (place_map.sigma_db / place_map.gain_spread_db) ** 2)
+        squares -= sums * sums * shrink
         scaled = squares * (1 / (_DEGREES_OF_FREEDOM * place_map.sigma_db**2)) + 1.0
         log_likelihood = np.log(scaled) * ((count + _DEGREES_OF_FREEDOM) * -0.5)
-        if not isinstance(missed, float):
-            log_likelihood += np.dot(1.0 - heard, missed)
+        if silence:
+            # A soft phone is missed by all the far nodes at once, so the gain is integrated out here too.
+            pull = np.dot(1.0 - heard, silence[1])
+            log_likelihood += np.dot(1.0 - heard, silence[0])
+            log_likelihood += pull * shrink * (sums + pull * (place_map.sigma_db**2 / 2))
         return np.exp(log_likelihood + count * 0.5)
 
 

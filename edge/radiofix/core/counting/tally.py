@@ -62,10 +62,12 @@ class Tally:
             setattr(self.presence, name, getattr(other.presence, name))
 
     def hear(
-        self, second: int, tick: int, heard: "list[tuple[str, bool, Signature]]", zones: "dict[str, str]"
+        self, second: int, tick: int, heard: "Sequence[tuple[str, bool, Signature]]", zones: "dict[str, str]"
     ) -> None:
         """One window's devices, each with whether it is randomised, and the zones of those with a fix."""
-        fresh, known, homes = [], [], []
+        fresh: "list[Signature]" = []
+        known: "list[Signature]" = []
+        homes = []
         for device, random, signature in heard:
             loud = signature[0][0] >= self.min_dbm
             if not (loud or random):

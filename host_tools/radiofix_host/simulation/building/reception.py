@@ -50,7 +50,7 @@ def receive(
         bursts += frames.bursts.max(initial=-1) + 1
     x, y, storeys, burst, gain_db, kinds = np.concatenate(columns, axis=1)
     fields = np.random.default_rng([seed, 0])
-    channels = {
+    channels: dict[str, list[Channel]] = {
         kind: [
             Channel(
                 formula_model(site, kind, floor=floor),

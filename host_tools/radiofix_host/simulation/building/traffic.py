@@ -49,7 +49,7 @@ def frames_of(device: Device, burst_every_s: float, duration_s: float, rng: np.r
     if not device.joined:
         return sent
     data = _singly(at_random(DATA_EVERY_S), len(bursts_s), True)
-    return Frames(*map(np.concatenate, zip(sent, data, strict=True)))
+    return Frames._make(map(np.concatenate, zip(sent, data, strict=True)))
 
 
 def probes(device: Device, bursts_s: Floats, rng: np.random.Generator) -> Frames:
