@@ -144,7 +144,7 @@ def test_a_seated_crowd_keeps_its_fixes_until_one_of_it_moves():
     crowd = {f"d{seat:02}": heard_at(104.0 + seat, 206.0) for seat in range(20)}
     first = [tracker.update(Window(tick, crowd))[0] for tick in range(90)]
     assert [fix.tick for fix in first] == list(range(90))
-    assert 4 <= len({(fix.x, fix.y, fix.radius_m) for fix in first[30:]}) <= 10
+    assert 2 <= len({(fix.x, fix.y, fix.radius_m) for fix in first[30:]}) <= 4
 
     moved = [
         tracker.update(Window(tick, crowd | {"d00": heard_at(124.0, 215.0)}))[0] for tick in range(90, 94)

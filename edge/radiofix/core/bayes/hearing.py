@@ -48,15 +48,15 @@ class HearingLikelihood:
         `weakest_dbm` is net of each cell's gain. Silence repeats as shadowing does, so `weight` is how far
         it is news.
         """
-        odds = rows_of(self._grid.level_dbm, silent, start, start + len(weakest_dbm))
-        odds -= weakest_dbm
-        odds *= 1 / self._edge_db
-        below = 1.0 / (np.exp(np.minimum(odds, 20.0)) + 1.0)
-        reliability = self._parameters.reliability
-        # p(silent) / reliability
-        chance = below + (1 - reliability) / reliability
+        margin = rows_of(self._grid.level_dbm, silent, start, start + len(weakest_dbm))
+        margin -= weakest_dbm
+        margin *= 0.5 / self._edge_db
+        # σ(z) = (1 + tanh(z / 2)) / 2, which cannot overflow.
+        above = np.tanh(margin)
+        # p(silent) · 2 / reliability
+        chance = (2 / self._parameters.reliability - 1) - above
         log_likelihood = total(np.log(chance), axis=0)
         # Silence also means a softer device, which offsets hearing only the luckiest links. One Newton step.
-        slope = total((below - below * below) / chance, axis=0) * (weight / self._edge_db)
+        slope = total((1.0 - above * above) / chance, axis=0) * (0.5 * weight / self._edge_db)
         softer_db = slope / (slope * (0.5 / self._edge_db) + 1 / gain_db2)
         return log_likelihood * weight + slope * softer_db * 0.5, softer_db

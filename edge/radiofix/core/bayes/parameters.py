@@ -85,8 +85,8 @@ class Parameters:
     # How far a stroller counts as still, for the shadowing that it keeps.
     strolling_stillness = 0.35
     # A device this likely to be still, whose levels are frozen, keeps its fix for so many seconds at most.
-    resting_above = 0.9
-    longest_rest_s = 15.0
+    resting_above = 0.8
+    longest_rest_s = 30.0
 
     # The fix
 
