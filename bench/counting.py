@@ -89,7 +89,9 @@ def _lab() -> Iterator[Figure]:
             model_path,
         )
         cost = run("radiofix", "count", site.path, lab / "check", "--model", model_path, "-o", counts_path)
-        reading = run("radiofix", "convert", lab / "check", "-o", Path(folder, "readings.csv"))
+        reading = run(
+            "radiofix", "convert", lab / "check", "--node", "lab", "-o", Path(folder, "readings.csv")
+        )
         occupied, empty, within = _errors(read_heads(counts_path), truth)
         model = load_model(model_path)
     readings = list(Inputs(site, [lab / "check"], Problems()))

@@ -73,7 +73,7 @@ def test_soft_phones_at_the_edge_of_a_large_floor_are_not_taken_for_the_street()
     for window in windows_of(Building(site, crowd, 120).readings(), 1.0, Problems()):
         counter.update(window)
     (row,) = counter.live()
-    assert row.people == pytest.approx(200, rel=0.1) and row.outside < 10
+    assert row.low <= 200 <= row.high and row.outside < 0.03 * row.people
 
 
 def test_a_crowd_on_a_floor_that_is_not_the_sites_is_left_out_and_is_no_passer_by():

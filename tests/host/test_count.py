@@ -110,6 +110,15 @@ def test_a_real_phone_is_about_one_person():
     assert max(people) <= 2 and 0.6 <= fmean(people) <= 1.4
 
 
+def test_a_lone_node_that_gives_no_true_levels_is_named(tmp_path):
+    site = write_site(tmp_path, 'bounds = [0, 0, 8, 8]\nnodes = [{id = "w", position = [4, 4, 2]}]')
+    scene = Scene().phones(10, 0, 1200)
+    scene.heard = [(time, node, name, -50, random) for time, node, name, _, random in scene.heard]
+    done = radiofix("count", site, scene.write(tmp_path / "r.csv"))
+    assert "w reads -50 dBm whatever it hears" in done.stderr
+    assert people_in(done.stdout)[900, "all"] == pytest.approx(10, rel=0.2)
+
+
 def test_tags_are_not_people(tmp_path):
     antenna = '{id = "r/1", position = [5, 5, 2], kind = "rfid"}'
     scene = Scene().device("tag", 0, 900, node="r/1").device("far", 0, 900, level=-99)

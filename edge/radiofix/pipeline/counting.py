@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from radiofix.core.capture.windows import Window
+from radiofix.core.capture.windows import Window, plain_link
 from radiofix.core.counting.bursts import BURST_S, Coincidences
 from radiofix.core.counting.counter import Count, Counter
 from radiofix.core.counting.estimator import Estimator
@@ -17,6 +17,8 @@ from radiofix.core.tracker import Fix
 from radiofix.errors import InputError
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
+from radiofix.pipeline.health import report
+from radiofix.pipeline.health.stuck import StuckWatch
 from radiofix.pipeline.people_model import default_people_model, head_count_of, mismatches
 
 if TYPE_CHECKING:
@@ -124,6 +126,9 @@ def placed_windows(
     site: Site, model: Model | None, windows: Iterable[Window], tracker: str = "bayes"
 ) -> Iterator[Placed]:
     """Each window's WiFi share, put right, with its fixes where there are zones to choose from."""
+    if len(site.nodes) == 1 and not site.nodes[0].offset_db and _is_one_zone(site):
+        yield from _from_one_node(site.nodes[0].id, windows)
+        return
     from radiofix.pipeline.tracking import SiteTracker
 
     ids = frozenset(node.id for node in site.nodes_of("wifi"))
@@ -133,6 +138,20 @@ def placed_windows(
         if placed[0].devices:
             placed.up = ids - follower.down if follower.down else ids
             yield placed
+
+
+def _from_one_node(id: str, windows: Iterable[Window]) -> Iterator[Placed]:
+    """With nothing to place and no other node to judge it by, the windows need no tracker."""
+    up, link, watch = frozenset([id]), plain_link(id), StuckWatch()
+    for window in windows:
+        for device, heard in window.devices.items():
+            if link in heard.levels and not watch.stuck:
+                watch.note(0, device, {0: heard.levels[link][0]})
+        placed = Placed((window, []))
+        placed.up = up
+        yield placed
+    if watch.stuck:
+        log.warning("warning: %s", report.stuck(id, watch.level_dbm).advice)
 
 
 def _is_one_zone(site: Site) -> bool:

@@ -1,6 +1,6 @@
 """Slices of evidence to rows: the people in each zone, their interval, and the passers-by."""
 
-from radiofix.core.counting.burst_ratio import site_bursts_per_address
+from radiofix.core.counting.burst_ratio import bursts_per_address, site_bursts_per_address
 from radiofix.core.counting.evidence import (
     LASTING_S,
     LASTING_SCANS,
@@ -87,7 +87,7 @@ class Estimator:
         sums = column_sums(
             [own for each in lately for zone, own in each.sums.items() if zone not in (STREET, OTHER_FLOOR)]
         )
-        return sums[0] * self._ratio(sums, RECENT_S)[0] * self.burst_every_s / RECENT_S
+        return sums[0] * bursts_per_address(sums, RECENT_S, 1.0) * self.burst_every_s / RECENT_S
 
     def rows(
         self,
@@ -104,7 +104,9 @@ class Estimator:
             for zone in list(zones) + [STREET, OTHER_FLOOR]
         }
         everywhere = column_sums([each[1].sums for each in spans.values()])
-        ratio, ratio_spread = self._ratio(everywhere, spans[STREET][1].seconds)
+        ratio, ratio_spread = 1.0, 0.0
+        if self.merges_bursts and everywhere[0]:
+            ratio, ratio_spread = site_bursts_per_address(everywhere, spans[STREET][1].seconds)
         bursts = {zone: burst_rates(each[0], each[1], ratio) for zone, each in spans.items()}
         each_s = self.burst_every_s / 60
         street, other_floor = (bursts[zone][0] * each_s for zone in (STREET, OTHER_FLOOR))
@@ -147,6 +149,3 @@ class Estimator:
             self.seen[0] += final * (bursts[zone][0] * each_s + sum(staying))
         self.seen[1] += final * (street + other_floor)
         return rows
-
-    def _ratio(self, sums: "Sequence[float]", seconds: float) -> "tuple[float, float]":
-        return site_bursts_per_address(sums, seconds) if self.merges_bursts else (1.0, 0.0)
