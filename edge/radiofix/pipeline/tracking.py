@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable
 
 from radiofix.core.capture.windows import Heard, Link, Window
+from radiofix.core.counting.bursts import pool_bursts
 from radiofix.core.tracker import Fix
 from radiofix.errors import InputError
 from radiofix.formats.model import Model
@@ -65,7 +66,7 @@ class SiteTracker:
             if share.devices and self.monitors[kind].observe(share):
                 self._take_stock()
             share = self.monitors[kind].corrected(share)
-            results[kind] = (share, self.trackers[kind].update(share) if self.trackers else [])
+            results[kind] = (share, self.trackers[kind].update(pool_bursts(share)) if self.trackers else [])
         return results
 
     def set_offline(self, node_ids: Iterable[str]) -> None:

@@ -27,6 +27,8 @@ _ANY_LEVEL = 0.01
 _CHANGE, _CARDS_CHANGED = 0.0001, 0.001
 # The spread of the nodes' gains before any is known, and how it follows the middle one's size after that.
 _FIRST_SPREAD_DB, _SPREAD_PER_MEDIAN = 5.0, 1.48
+# How far a sound node is from what a model says of it.
+_SETTLED_DB = 1.5
 # Levels that vary no more than the first figure come from one place. From the second they count in full.
 _VARIETY_DB = (2.0, 3.5)
 # Student's t, since fades are deep.
@@ -49,6 +51,8 @@ class Verdict(NamedTuple):
     # How many independent samples the verdict rests on, and the first of them.
     evidence: float = 0.0
     since: int = 0
+    # The log of the likelihood ratio that its gain is drawn afresh, against that the model's still holds.
+    unsettled: float = 0.0
 
 
 class Swap(NamedTuple):
@@ -64,7 +68,7 @@ class Diagnosis:
         self.verdicts = [Verdict()] * nodes
         self.swaps: dict[tuple[int, int], Swap] = {}
         # How far sound nodes' gains scatter: adapters differ, and so does what stands round them.
-        self.spread_db, self._least_spread_db = _FIRST_SPREAD_DB, 1.5 if calibrated else 3.0
+        self.spread_db, self._least_spread_db = _FIRST_SPREAD_DB, _SETTLED_DB if calibrated else 3.0
         self._predictor = predictor
         self._gain_db = np.zeros(nodes)
 
@@ -105,10 +109,6 @@ class Diagnosis:
         for node in nodes:
             self.verdicts[node], self._gain_db[node] = Verdict(), 0.0
 
-    def _gain_prior(self) -> Floats:
-        sound, odd = _bell(_GAINS_DB, self.spread_db), _bell(_GAINS_DB, _ODD_GAIN_DB)
-        return np.log((1 - _ODD_GAIN) * sound + _ODD_GAIN * odd)
-
     def _judge(
         self, node: int, levels: Floats, mean_dbm: Floats, sd_db: Floats, weights: Floats, leanings: Floats
     ) -> Verdict:
@@ -124,7 +124,8 @@ class Diagnosis:
         nowhere = _log_density(levels, centres_dbm, np.array([1.5, max(levels.std(), 5.0)], np.float32))
         rival_prior = np.tile(_bell(_GAINS_ELSEWHERE_DB, 1.5 * self.spread_db), len(rivals)) / len(leanings)
         log_prior = np.r_[
-            self._gain_prior(), np.log(np.r_[rival_prior, _ANY_LEVEL, _ANY_LEVEL] * _ELSEWHERE + 1e-30)
+            _gain_prior(self.spread_db),
+            np.log(np.r_[rival_prior, _ANY_LEVEL, _ANY_LEVEL] * _ELSEWHERE + 1e-30),
         ]
 
         log_prior = log_prior.astype(np.float32)
@@ -133,6 +134,7 @@ class Diagnosis:
         splits[1:] += math.log(_CHANGE)
         since = int(np.argmax(splits))
         own, elsewhere = np.split(later[since] + log_prior, [len(_GAINS_DB)])
+        fits = later[since, : len(_GAINS_DB)]
         chances = np.exp(own - _log_sum(own))
         gain_db = float(chances @ _GAINS_DB)
         misplaced = float(_log_sum(elsewhere) - _log_sum(own))
@@ -146,6 +148,7 @@ class Diagnosis:
             int(np.argmax(elsewhere)) == there.shape[1],
             float(weights[since:].sum()),
             since,
+            float(_log_sum(fits + _gain_prior(_FIRST_SPREAD_DB)) - _log_sum(fits + _gain_prior(_SETTLED_DB))),
         )
 
     def _likeliest_pairs(
@@ -166,7 +169,7 @@ class Diagnosis:
         self, pair: tuple[int, int], levels_dbm: Floats, prediction: Prediction, weights: Floats
     ) -> Swap:
         at, mean_dbm, sd_db = prediction.without(pair, ~np.isnan(levels_dbm))
-        prior = self._gain_prior().astype(np.float32)
+        prior = _gain_prior(self.spread_db).astype(np.float32)
 
         def fit(node: int, place: int) -> Floats:
             levels, logs = levels_dbm[at, node], np.zeros((len(weights), len(_GAINS_DB)), np.float32)
@@ -189,6 +192,10 @@ class Diagnosis:
         sizes_db = [math.hypot(each.gain_db - middle_db, each.gain_sd_db) for each in known]
         if sizes_db:
             self.spread_db = max(_SPREAD_PER_MEDIAN * float(np.median(sizes_db)), self._least_spread_db)
+
+
+def _gain_prior(spread_db: float) -> Floats:
+    return np.log((1 - _ODD_GAIN) * _bell(_GAINS_DB, spread_db) + _ODD_GAIN * _bell(_GAINS_DB, _ODD_GAIN_DB))
 
 
 def _leanings(node: int, levels: Floats, mean_dbm: Floats, sd_db: Floats, weights: Floats) -> Floats:

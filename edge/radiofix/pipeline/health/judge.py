@@ -10,6 +10,7 @@ from radiofix.pipeline.health.samples import Levels
 
 _SAMPLES_PER_NODE, _LEAST_SAMPLES, _MOST_SAMPLES = 12, 120, 400
 # Logs of the odds that a node is misplaced: to trust it again, to stop listening, and to say so.
+# Without a model, to stop listening takes as much as to say so.
 _TRUST, _DISTRUST, _ACCUSE = -1.0, 3.0, 9.0
 # The log of the likelihood ratio that shows a swap, by whether there is a model. A formula misleads more.
 _SWAP = {True: 5.0, False: 11.0}
@@ -19,8 +20,11 @@ _USUAL_SPREAD_DB = {True: 1.5, False: 4.0}
 _EVIDENCE_FOR_A_SWAP = 22.0
 # So many times the ratio that shows it.
 _TO_NAME, _OVERWHELMING = {True: 1.0, False: 1.7}, 5.0
-# A gain is corrected from the first size, and called a fault from the second or so many times the usual.
-_CORRECT_DB = {True: 2.5, False: 4.0}
+# A model's gains count as holding once the log of the odds against that is below this.
+_SETTLED = -1.5
+# With fewer nodes, a small gain cannot be told from a place.
+_NODES_FOR_SMALL_GAINS = 6
+# A gain is a fault from this size, and from so many times the usual.
 _FAULT_DB, _FAULT_SPREADS = 6.0, 2.3
 _LEAST_EVIDENCE = 10.0
 _ROUNDS_OF_HINDSIGHT = 10
@@ -117,18 +121,25 @@ class Judge:
         self.misplaced = {node for node in self.misplaced if verdicts[node].misplaced > _TRUST}
         # One bad node makes its neighbours look bad, so only the worst is dropped in each round.
         worst = max(set(range(len(verdicts))) - self.misplaced, key=lambda node: verdicts[node].misplaced)
-        if verdicts[worst].misplaced > _DISTRUST and len(verdicts) - len(self.misplaced) > LEAST_OTHERS:
+        if (
+            verdicts[worst].misplaced > (_DISTRUST if self._calibrated else _ACCUSE)
+            and len(verdicts) - len(self.misplaced) > LEAST_OTHERS
+        ):
             self.misplaced.add(worst)
-        # Where a model's gains no longer hold, every estimate is better than none.
-        scattered = self._calibrated and self._diagnosis.spread_db > _CORRECT_DB[True]
+        faults = {node: self._fault(node, verdict) for node, verdict in enumerate(verdicts)}
+        self.faults = {node: fault for node, fault in faults.items() if fault}
+        self._choose_gains(verdicts)
+
+    def _choose_gains(self, verdicts: list[Verdict]) -> None:
+        """Where the gains as a whole are unknown, every estimate is better than none. Elsewhere few are."""
+        plenty = len(verdicts) >= _NODES_FOR_SMALL_GAINS
+        unknown = not self._calibrated or sum(verdict.unsettled for verdict in verdicts) > _SETTLED
         self.gain_db = {
             node: verdict.gain_db
             for node, verdict in enumerate(verdicts)
-            if scattered
-            or abs(verdict.gain_db) > max(_CORRECT_DB[self._calibrated], 1.5 * verdict.gain_sd_db)
+            if self.faults.get(node) in ("loud", "soft")
+            or (plenty and (unknown or abs(verdict.gain_db) > _FAULT_DB + verdict.gain_sd_db))
         }
-        faults = {node: self._fault(node, verdict) for node, verdict in enumerate(verdicts)}
-        self.faults = {node: fault for node, fault in faults.items() if fault}
 
     def _fault(self, node: int, verdict: Verdict) -> str | None:
         """It takes more to name a fault than to keep it, so that a doubtful one does not come and go."""

@@ -65,7 +65,7 @@ class NodeMonitor:
             levels = sampler.levels_of(window.devices[device])
             self._silence.note_sample(window.tick, levels)
             for node in levels:
-                self._stuck[node].note(node, device, levels)
+                self._stuck[node].note(node, levels)
         if judge:
             judge.waiting += [each for each in sampler.gather(window, chosen) if len(each) > LEAST_OTHERS]
             fewest, most = (each * max(len(self.ids) / _FEW_NODES, 1) for each in _SAMPLES_PER_REVIEW)

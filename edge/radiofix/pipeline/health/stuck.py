@@ -4,8 +4,6 @@
 # After the first few it is no longer listened to, which costs little if that turns out to be wrong.
 _SUSPICIOUS, _ENOUGH = 3.0, 9.0
 _CHANGE_DB = 3.0
-# What another device counts for, where no other node can say that it differs.
-_UNWITNESSED = 0.05
 _OTHER_LEVELS_TO_MEND = 3
 
 
@@ -15,20 +13,19 @@ class StuckWatch:
         self.level_dbm = 0.0
         self._evidence = 0.0
         self._other_levels = 0
-        self._device = ""
         self._witnesses: dict[int, float] = {}
 
     @property
     def suspect(self) -> bool:
         return self._evidence >= _SUSPICIOUS
 
-    def note(self, node: int, device: str, levels: dict[int, float]) -> None:
+    def note(self, node: int, levels: dict[int, float]) -> None:
         """`levels` is one device's, by node, and holds this node's."""
         if levels[node] != self.level_dbm:
             self._other_levels += 1
             if not self.stuck or self._other_levels >= _OTHER_LEVELS_TO_MEND:
                 self.stuck, self.level_dbm, self._evidence = False, levels[node], 0.0
-                self._device, self._witnesses = device, levels
+                self._witnesses = levels
             return
         self._other_levels = 0
         before = self._witnesses
@@ -38,8 +35,6 @@ class StuckWatch:
         if changes and sum(changes) / len(changes) >= _CHANGE_DB:
             self._evidence += 1.0
             self._witnesses = levels
-        elif device != self._device:
-            self._evidence += _UNWITNESSED
-            self._witnesses = before if changes else levels
-        self._device = device
+        elif not changes:
+            self._witnesses = levels
         self.stuck = self._evidence >= _ENOUGH
