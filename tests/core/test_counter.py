@@ -163,6 +163,13 @@ def test_a_zone_whose_nodes_are_down_has_no_row_and_the_outage_does_not_thin_its
     assert list(east.values()) == pytest.approx([50] * 4, rel=0.2)
 
 
+def test_with_no_node_listening_there_is_no_live_figure():
+    counter = counter_for()
+    feed(counter, Scene().phones(5, 0, 100).windows())
+    counter.advance(START + 110, ())
+    assert counter.live() == []
+
+
 @pytest.mark.parametrize("step_s", [-900, -86400, 10**9])
 def test_a_clock_that_steps_makes_no_crowd_and_no_flood_of_rows(step_s):
     windows = Scene().phones(20, 0, 3600).windows()

@@ -99,6 +99,8 @@ class Estimator:
         final: bool,
     ) -> "list[Count]":
         """`present` has each device that counts now: its zone, if it is randomised, if it may be fixed."""
+        if not zones:
+            return []
         spans = {
             zone: [Span(slices, zone, min(time, now_s - span_s)) for span_s in (RECENT_S, SMOOTHED_S)]
             for zone in list(zones) + [STREET, OTHER_FLOOR]
