@@ -17,6 +17,7 @@ from typing import Any
 from radiofix import cli as edge_cli
 from radiofix.dispatch import Command, Group
 from radiofix.formats.layout import FloorEntry, Layout, NodeEntry, ZoneEntry
+from radiofix.formats.secrets import Secrets
 from radiofix.formats.site import SECTIONS
 from radiofix_host import cli as host_cli
 
@@ -27,7 +28,9 @@ TABLES: dict[str, Any] = {
     "[[floors]]": FloorEntry,
     "[[nodes]]": NodeEntry,
     "[[zones]]": ZoneEntry,
-} | {f"[{name}]": kind for name, kind in SECTIONS.items()}
+    **{f"[{name}]": kind for name, kind in SECTIONS.items()},
+    "secrets.toml": Secrets,
+}
 
 _NOTICE = "<!-- `make docs` writes this page from the code. Change it there. -->"
 _COMMANDS_OPENING = """\
@@ -35,7 +38,7 @@ Each command's `--help` says more, and has an example. An exit status of 2 means
 work failed or found a fault."""
 _KEYS_OPENING = """\
 The site file is TOML. Lengths are in metres, and a key's ending gives any other unit. An unknown key or a
-value out of range is an error. [Files](files.md) has an example."""
+value out of range is an error. `radiofix init` writes a commented example, and `secrets.toml` beside it."""
 # Wider ranges only keep arithmetic finite.
 _WIDEST_USEFUL_RANGE = 1e6
 
@@ -93,7 +96,7 @@ def keys_page() -> str:
         rows = [
             (f"`{field.name}`", _default(field), _allowed(field), _plain(meanings[field.name]))
             for field in dataclasses.fields(kind)
-            if f"[[{field.name}]]" not in TABLES or kind is not Layout
+            if field.name != "version" and f"[[{field.name}]]" not in TABLES
         ]
         parts.append(_table(("key", "default", "range", "meaning"), rows))
     return "\n\n".join(parts) + "\n"

@@ -8,12 +8,12 @@ import pytest
 
 from docs.generate import PROGRAMS, parser_of
 from radiofix.dispatch import EXTRA_OF_LIBRARY, Group
-from tests.manual.pages import PAGES, name_of, text_of
+from tests.manual.pages import PAGES, blocks, name_of, text_of
 from tests.support import run
 
 HEAVY = {*EXTRA_OF_LIBRARY, "numpy"}
 _SHELL = ("|", "&", "&&", ">")
-_COMMAND_LINE = re.compile(r"^ *(radiofix(?:-edge)? (?:.*\\\n)*.*)", re.MULTILINE)
+_COMMAND_LINE = re.compile(r"^ *(?:\$ )?(?:sudo )?(radiofix(?:-edge)? (?:.*\\\n)*.*)", re.MULTILINE)
 
 
 def names_under(group, *words):
@@ -26,8 +26,9 @@ def names_under(group, *words):
 def command_lines(text):
     """Those that are to be typed. A synopsis, with its brackets, is not."""
     for line in _COMMAND_LINE.findall(text):
-        words = shlex.split(line.replace("\\\n", " ").replace("'s ", " "), comments=True)
-        if words[1] in PROGRAMS.commands[words[0]].commands and "[" not in line:
+        program, command = line.split()[:2]
+        if command in PROGRAMS.commands[program].commands and "[" not in line:
+            words = shlex.split(line.replace("\\\n", " ").replace("'s ", " "), comments=True)
             yield words[: min((words.index(end) for end in _SHELL if end in words), default=len(words))]
 
 
@@ -51,5 +52,8 @@ def test_help_has_an_example_that_parses_and_imports_no_heavy_library(name):
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_commands_on_a_page_parse(page):
-    for words in command_lines(text_of(page)):
+    text = text_of(page)
+    for words in command_lines(text):
         parse(words)
+    for block in blocks(text, "console"):
+        assert len(list(command_lines(block))) == len(_COMMAND_LINE.findall(block)), "an unknown command"

@@ -72,10 +72,13 @@ class Secrets:
     version: int = setting(VERSION, choices=[VERSION])
     # Hexadecimal. Each day's pseudonyms derive from it.
     pseudonym_key: str = ""
+    # The login on `hub.broker`, or the shared one on a hub without TLS.
     broker_username: str = ""
+    # Its password. A flashed site's logins derive from it.
     broker_password: str = ""
+    # Of the hub's page and API.
     page_password: str = ""
-    # The name that an owner agreed to -> the device's WiFi address, or its Bluetooth beacon.
+    # Each enrolled device's WiFi address or Bluetooth beacon, by name. `radiofix enrol` writes it.
     enrolled: dict[str, str] = field(default_factory=dict)
     # When the pseudonyms change. It stands beside the key, since whoever shares the one must share the other.
     key_change_hour_utc: int = setting(DEFAULT_CHANGE_HOUR_UTC, 0, 23)
