@@ -18,6 +18,7 @@ _SWAP = {True: 5.0, False: 11.0}
 _USUAL_SPREAD_DB = {True: 1.5, False: 4.0}
 # A walk along one line fits its mirror image too. A swap is named on this much evidence, or if overwhelming.
 _EVIDENCE_FOR_A_SWAP = 22.0
+_EVIDENCE_TO_SWAP, _FEW_NODES = 4.0, 12
 # So many times the ratio that shows it.
 _TO_NAME, _OVERWHELMING = {True: 1.0, False: 1.7}, 5.0
 # A model's gains count as holding once the log of the odds against that is below this.
@@ -111,8 +112,15 @@ class Judge:
             since = min(self._placed_since[homing[0]], len(swap.ratios) - 1)
             never_was = float(swap.ratios[since]) + needed / 3
             return max((swap.support - needed, swap.since), (never_was, since))
+        count = len(self.place_of)
+        if min(self.verdict(node).evidence for node in nodes) < _EVIDENCE_TO_SWAP * min(
+            count / _FEW_NODES, 2
+        ):
+            return -math.inf, 0
+        # Among many pairs, some will fit by chance.
+        needed += 2 * math.log(max(count / _FEW_NODES, 1))
         away = {node for node, place in enumerate(self.place_of) if node != place}
-        if len(away.union(nodes)) > max(4, len(self.place_of) // 4):
+        if len(away.union(nodes)) > max(4, count // 4):
             return -math.inf, 0
         return swap.support - needed * (1 + len(away) / 4), swap.since
 
@@ -150,6 +158,7 @@ class Judge:
             sure = support > (
                 _TO_NAME[self._calibrated] if verdict.evidence >= _EVIDENCE_FOR_A_SWAP else _OVERWHELMING
             )
+            sure &= verdict.evidence >= _LEAST_EVIDENCE and verdict.misplaced < _TRUST
             return "moved" if sure or named == "moved" else None
         if node in self.misplaced:
             sure = verdict.evidence >= _LEAST_EVIDENCE and verdict.misplaced > _ACCUSE

@@ -26,6 +26,7 @@ _NEWS_PER_STEP = 0.5
 # would otherwise creep into the corners, where no node contradicts them.
 _WALL_NATS, _WALL_SHARE = 1.5, 0.11
 _GLITCH_SIGMAS = 3.5
+_SETTLED_DB = 0.03
 _EDGE_DB = 3.0
 _LEAST_SIGMA_DB = 2.5
 
@@ -81,11 +82,12 @@ class Fitter:
             start._replace(offset_db=start.offset_db + shift_db, level_dbm=start.level_dbm + shift_db)
         )
 
-    def run(self, details: Sequence[Detail], estimate: Estimate | None = None) -> Estimate:
-        """One round of EM for each of `details`."""
+    def run(self, detail: Detail, most_rounds: int, estimate: Estimate | None = None) -> Estimate:
         estimate = estimate or self._first_guess()
-        for detail in details:
-            estimate = self._improve(estimate, detail)
+        for _ in range(most_rounds):
+            before, estimate = estimate, self._improve(estimate, detail)
+            if np.std(estimate.correction.level_dbm - before.correction.level_dbm) < _SETTLED_DB:
+                break
         return estimate
 
     def _improve(self, estimate: Estimate, detail: Detail) -> Estimate:

@@ -19,7 +19,7 @@ _CELL_M2, _LEAST_CELLS, _MOST_CELLS, _CELLS_PER_SPOT = 0.7, 300, 2000, 4
 _NEAR_DB, _NEAR_M, _WEDGE_DB, _WEDGE_RAD, _FLOOR_DB, _NUGGET_DB = 2.5, 2.5, 3.0, 0.6, 4.0, 1.0
 # The spreads of a link's gain and slope, and of the slope that all share. The last is held tightly, since a
 # flatter law and a wider walk explain the same levels.
-_GAIN_DB, _SLOPE, _SHARED_SLOPE = 5.0, 0.1, 0.025
+_GAIN_DB, _SLOPE, _SHARED_SLOPE = 8.0, 0.1, 0.025
 # The share of a map's variance that an earlier model leaves to be learned.
 _LEFT_BY_A_MODEL = 0.3
 # A spot with less precision than this, in 1 / dB², was not visited.

@@ -13,8 +13,8 @@ from radiofix.pipeline.learning.em import Estimate, Fitter
 from radiofix.pipeline.learning.maps import Detail, MapFitter
 from radiofix.pipeline.learning.tracks import DENSE_LINKS, Stretch
 
-# More rounds go on fitting the levels, and begin to bend the paths to do it.
-_ROUNDS = {Detail.SHARED: 2, Detail.GAINS: 5, Detail.MAPS: 6}
+# More rounds of a map go on fitting the levels, and begin to bend the paths to do it.
+_ROUNDS = {Detail.SHARED: 2, Detail.GAINS: 25, Detail.MAPS: 6}
 _FOLDS, _HIDDEN_GROUPS = 3, 4
 # The floor is cut into about so many blocks. Devices must have been in so many of them.
 _BLOCKS, _LEAST_BLOCKS = 50, 8
@@ -46,7 +46,7 @@ def learn_radio(maps: MapFitter, stretches: Sequence[Stretch], show: Callable[[f
     if sum(len(each.times_s) for each in stretches if not each.place) < _LEAST_STEPS:
         return Learned(refusal=f"devices were heard by {DENSE_LINKS} nodes at once at too few places")
     whole = Fitter(maps, stretches)
-    start = whole.run([Detail.SHARED] * _ROUNDS[Detail.SHARED])
+    start = whole.run(Detail.SHARED, _ROUNDS[Detail.SHARED])
     blocks = _blocks(maps, whole.expect(start).chances)
     if len(set(blocks)) < _LEAST_BLOCKS or _variety_db(stretches) < _LEAST_VARIETY_DB:
         return Learned(refusal="the devices kept to too few places")
@@ -89,7 +89,7 @@ def _climb(
         walks = [each for each in stretches if each.is_walk or each.place]
         if detail == Detail.MAPS and any(each.is_walk for each in walks):
             fitter = Fitter(maps, walks)
-        start = fitter.run([detail] * _ROUNDS[detail], start)
+        start = fitter.run(detail, _ROUNDS[detail], start)
         estimates.append(start)
     return estimates
 
