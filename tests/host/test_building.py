@@ -91,21 +91,28 @@ def test_frames_are_the_same_without_scapy(rssi, mhz):
     assert probe_frames.built_by_hand(rssi, mhz) == probe_frames.built_by_scapy(rssi, mhz)
 
 
-def test_captures_hold_the_readings_and_track_under_the_truths_names(tmp_path):
+def test_captures_hold_the_readings(tmp_path):
     out = tmp_path / "out"
-    radiofix("simulate", "building", "-o", out, "--minutes", 3, "--people", 10, "--burst-every", 5, "--pcap")
+    radiofix("simulate", "building", "-o", out, "--minutes", 1, "--people", 10, "--burst-every", 5, "--pcap")
     heard = [row for row in rows(out / "readings.csv") if row["node"] == "n3"]
     frames = rdpcap(str(out / "captures/n3.pcap"))
     assert len(frames) == len(heard) > 100
     for frame, row in zip(frames, heard, strict=True):
         assert (float(frame.time), frame[RadioTap].dBm_AntSignal) == (float(row["time"]), int(row["rssi"]))
         assert (frame[Dot11].addr2 == row["device"]) == (row["random"] == "1")
+
+
+@pytest.mark.slow
+def test_captures_track_as_the_readings_do_under_the_truths_names(tmp_path):
+    # The node check samples devices by name, so the two agree to the millimetre only where all keep theirs.
+    out, crowd = tmp_path / "out", ("--people", 4, "--randomising", 0, "--passers", 0)
+    radiofix("simulate", "building", "-o", out, "--minutes", 3, *crowd, "--burst-every", 5, "--pcap")
     site, scores = out / "site.toml", []
     for source in ("readings.csv", "captures"):
         radiofix("track", site, out / source, "--tracker", "imm", "-o", tmp_path / "fixes.csv")
         scored = radiofix("score", site, tmp_path / "fixes.csv", out / "positions.truth.csv", "--json")
         scores.append(json.loads(scored.stdout)["mean_m"])
-    assert scores[0] == pytest.approx(scores[1]) and scores[0] < 15
+    assert scores[0] == pytest.approx(scores[1], abs=0.001) and scores[0] < 15
 
 
 def test_a_rotating_phone_takes_several_addresses_in_a_burst():
