@@ -32,7 +32,7 @@ from radiofix.formats.readings import Reading
 from radiofix.formats.site import Site, load_site, parse_site
 from radiofix.formats.table import Problems
 from radiofix.pipeline.calibration import calibrate
-from radiofix.pipeline.counting import count_windows, make_counter, placed_windows
+from radiofix.pipeline.counting import count_all, count_windows, make_counter, placed_windows
 from radiofix.pipeline.inputs import Inputs
 from radiofix.pipeline.replay import windows_of
 from radiofix_host.calibration.people import fit_people
@@ -256,12 +256,11 @@ def _simulated_scores(seed: int) -> dict[str, tuple[float, float, float]]:
     )
     fit_truth, truth = ({(int(time), zone): n for time, zone, n in each.people()} for each in days)
     counters = {
-        "ours": make_counter(site, Model(people=fit_people(site, fit_day, fit_truth).model)),
-        "uncalibrated": make_counter(site),
+        "ours": make_counter(
+            site, replace(model, people=fit_people(site, fit_day, fit_truth, model=model).model)
+        ),
+        "uncalibrated": make_counter(site, model),
         "tracks": make_counter(site, method="tracks"),
         "unfiltered": make_counter(replace(site, count=replace(site.count, stay_s=0)), method="tracks"),
     }
-    return {
-        name: _errors([row for placed in day for row in counter.update(*placed)] + counter.flush(), truth)
-        for name, counter in counters.items()
-    }
+    return {name: _errors(count_all(counter, day), truth) for name, counter in counters.items()}

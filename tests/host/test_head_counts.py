@@ -52,7 +52,7 @@ def test_a_door_counters_ins_and_outs_become_the_mean_number_inside(truth_of):
 
 
 def test_a_door_counters_running_totals_are_recognised(truth_of):
-    table = "time,in,out\n" + "".join(f"{START + 300 * n},{3 * n + 3},{2 * n}\n" for n in range(9))
+    table = "Time,Entries,Exits\n" + "".join(f"{START + 300 * n},{3 * n + 3},{2 * n}\n" for n in range(9))
     assert list(truth_of(table).values()) == [3, 4, 5, 6, 7, 8, 9, 10]
 
 

@@ -17,6 +17,7 @@ from radiofix.formats.text import StrPath, display_name
 PERIOD_S = 300
 MAX_HEAD_COUNTS = 50_000
 MAX_ROWS = 1_000_000
+_INS, _OUTS = ("in", "ins", "entries", "entered"), ("out", "outs", "exits", "exited")
 _WHOLE_SITE = ("", "all", "total", "site")
 # A door counter drifts. After so long with nobody in or out, the place is taken to be empty.
 _CLOSED_AFTER_S = 4 * 3600
@@ -49,14 +50,16 @@ def read_truth(site: Site, path: StrPath, problems: Problems) -> Truth:
         Column("time", cells.time_parser(site.time_zone)),
         Column("zone", cells.name, ""),
         Column("floor", cells.name, ""),
-        *(Column(each, number_of_people, None) for each in ("people", "in", "out")),
+        *(Column(each, number_of_people, None) for each in ("people", *_INS, *_OUTS)),
     )
     heads: dict[tuple[int, str], list[float]] = defaultdict(list)
     doors: dict[str, list[_Passage]] = defaultdict(list)
     empty, places = 0, {}
-    for rows, (line, (time, zone, floor, people, ins, outs)) in enumerate(
-        read_table(path, columns, problems)
-    ):
+    for rows, (line, (time, zone, floor, people, *door)) in enumerate(read_table(path, columns, problems)):
+        ins, outs = (
+            next((each for each in own if each is not None), None)
+            for own in (door[: len(_INS)], door[len(_INS) :])
+        )
         if (written := zone or floor) not in places:
             places[written] = _place(site, written, f"{name}, line {line}")
         if people is not None:
