@@ -167,12 +167,13 @@ def _bad_nodes() -> Iterator[Figure]:
         yield Figure(
             f"{' and '.join(ids)} {words}: mean error", f"{error_m:.2f} m", "≤ 1.8 m", error_m <= 1.8, clean
         )
+        some = cases if cases is singles else cases[::3]
         named, unaided = (
-            sum(walks.with_fault(fault, *case).faults(each) == dict.fromkeys(case, fault) for case in cases)
-            for each in (model, None)
+            sum(walks.with_fault(fault, *case).faults(each) == dict.fromkeys(case, fault) for case in tried)
+            for each, tried in ((model, cases), (None, some))
         )
         what = f"{words}, each {'node' if cases is singles else 'pair over 6 m apart'}: named, and no other"
-        measured, peer = f"{named} of {len(cases)}", f"with no model: {unaided}"
+        measured, peer = f"{named} of {len(cases)}", f"with no model: {unaided} of {len(some)}"
         yield Figure(what, measured, "all", named == len(cases), peer, "radiofix check site.toml walks.csv")
     errors_m = [walks.scattered(seed).score(model).mean_m for seed in _DRAWS]
     what = f"gains of ±8 dB since the survey, {len(errors_m)} draws: mean error"

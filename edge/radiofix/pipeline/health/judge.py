@@ -27,6 +27,8 @@ _SETTLED = -1.5
 _NODES_FOR_SMALL_GAINS = 6
 # A gain is a fault from this size, and from so many times the usual.
 _FAULT_DB, _FAULT_SPREADS = 6.0, 2.3
+# A formula knows nothing of the furniture round a node, which can take this much.
+_SHADED_DB = 9.0
 _LEAST_EVIDENCE = 10.0
 _ROUNDS_OF_HINDSIGHT = 10
 
@@ -171,7 +173,7 @@ class Judge:
             alike_db = sorted(
                 each.gain_db * math.copysign(1, verdict.gain_db) for each in self._diagnosis.verdicts
             )
-            limit_db = max(limit_db, 2 * alike_db[-3])
+            limit_db = max(limit_db, 2 * alike_db[-3], _SHADED_DB * (fault == "soft"))
         beyond_db = abs(verdict.gain_db) - limit_db
         # One that may be misplaced is given time to show it.
         sure = verdict.evidence >= (_LEAST_EVIDENCE if verdict.misplaced < _TRUST else _EVIDENCE_FOR_A_SWAP)

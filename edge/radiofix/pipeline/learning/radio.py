@@ -14,7 +14,7 @@ from radiofix.pipeline.learning.maps import Detail, MapFitter
 from radiofix.pipeline.learning.tracks import DENSE_LINKS, Stretch
 
 # More rounds of a map go on fitting the levels, and begin to bend the paths to do it.
-_ROUNDS = {Detail.SHARED: 2, Detail.GAINS: 25, Detail.MAPS: 6}
+_ROUNDS = {Detail.SHARED: 2, Detail.GAINS: 25, Detail.MAPS: 4}
 _FOLDS, _HIDDEN_GROUPS = 3, 4
 # The floor is cut into about so many blocks. Devices must have been in so many of them.
 _BLOCKS, _LEAST_BLOCKS = 50, 8
