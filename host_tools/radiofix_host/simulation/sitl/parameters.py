@@ -14,20 +14,15 @@ FAILSAFES_THAT_LAND: Parameters = {
 }  # fmt: skip
 # SITL's own battery loses half its charge in 30 s, which would turn any search back.
 HALF_HOUR_BATTERY: Parameters = {"SIM_BAT_DRAIN": 1800.0, "SIM_BAT_MIN_PCT": 0.0}
-# The simulated receiver has a fix from four satellites on.
-VISION: Parameters = {
-    "SYS_HAS_GPS": 0,
-    "EKF2_GPS_CTRL": 0,
-    "EKF2_EV_CTRL": 15,
-    "EKF2_HGT_REF": 3,
-    "SIM_GPS_USED": 0,
-}
+# Vision takes away the receiver's satellites, and leaves EKF2_GPS_CTRL on. Switched off in a running PX4,
+# that freezes the last GPS innovation, which can fail the arming check for ever.
+VISION: Parameters = {"SYS_HAS_GPS": 0, "SIM_GPS_USED": 0, "EKF2_EV_CTRL": 15, "EKF2_HGT_REF": 3}
 GPS: Parameters = {
     "SYS_HAS_GPS": 1,
-    "EKF2_GPS_CTRL": 7,
+    "SIM_GPS_USED": 10,
     "EKF2_EV_CTRL": 0,
     "EKF2_HGT_REF": 1,
-    "SIM_GPS_USED": 10,
+    "EKF2_GPS_CTRL": 7,
 }
 # PX4 does not answer for a parameter that it lacks.
 _TRIES = 3
