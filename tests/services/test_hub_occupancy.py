@@ -129,3 +129,10 @@ def test_passers_by_are_stored_for_the_time_that_has_passed(tmp_path):
     rows = [Count(time, "west", 0, 0, 0, passers_by=120) for time in (START - 300, START)]
     save_counts(rows, history.setup, run.hub.store, 0, START + 30)
     assert run.rows("SELECT people FROM passers") == [(10,), (1,)]
+
+
+def test_a_hub_that_no_node_has_reached_has_no_count(tmp_path):
+    run = Simulation(write_site(tmp_path, window_s=1), "raw")
+    run.cut = set(run.senders)
+    run.run(20)
+    assert (run.hub.view["total"]["people"], run.rows("SELECT * FROM counts")) == (None, [])
