@@ -183,6 +183,7 @@ def runs(tmp_path):
     return both, played_s
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_or_doubled_and_a_wrong_clock_does_no_harm(runs):
     (right, wrong), played_s = runs
     # A replay's last period stops at its last reading, where the hub's goes on.
