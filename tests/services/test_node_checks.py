@@ -49,6 +49,7 @@ def levels(shares):
         (lambda all: louder(all, n4=15), {"n4": "loud"}),
         (lambda all: louder(all, n1=-15), {"n1": "soft"}),
         (lambda all: stuck(all, "n2"), {"n2": "stuck"}),
+        (lambda all: [each._replace(rssi=-50) for each in all], dict.fromkeys(hall.PLACES, "stuck")),
         (lambda all: missing(all, "n8"), {"n8": "silent"}),
         (lambda all: swapped(all, "n0", "n5"), {"n0": "moved", "n5": "moved"}),
     ],

@@ -5,6 +5,8 @@
 _SUSPICIOUS, _ENOUGH = 3.0, 9.0
 _CHANGE_DB = 3.0
 _OTHER_LEVELS_TO_MEND = 3
+# Where all have the same bad driver, no witness is left. But so many nodes hardly ever read exactly alike.
+_IN_UNISON, _PER_UNISON = 3, 0.1
 
 
 class StuckWatch:
@@ -35,6 +37,8 @@ class StuckWatch:
         if changes and sum(changes) / len(changes) >= _CHANGE_DB:
             self._evidence += 1.0
             self._witnesses = levels
+        elif len(levels) >= _IN_UNISON and len(set(levels.values())) == 1:
+            self._evidence += _PER_UNISON
         elif not changes:
             self._witnesses = levels
         self.stuck = self._evidence >= _ENOUGH

@@ -44,6 +44,10 @@ def calibrate_from(
             in_step = chain([next(in_order)], in_order)
         else:
             sum(1 for _ in unplaced)
+        if not survey.rows:
+            result.lines.append(
+                "no row has an x and a y, so this is no survey: learning from the levels alone"
+            )
         spots = {kind: len(gatherer) for kind, gatherer in survey.gatherers.items() if len(gatherer)}
         if full := [kind for kind, count in spots.items() if count >= _FULL_SURVEY_SPOTS]:
             result = _joined(result, survey.calibrate(full))

@@ -44,7 +44,7 @@ class Learned(NamedTuple):
 
 def learn_radio(maps: MapFitter, stretches: Sequence[Stretch], show: Callable[[float], None]) -> Learned:
     if sum(len(each.times_s) for each in stretches if not each.place) < _LEAST_STEPS:
-        return Learned(refusal=f"devices were heard by {DENSE_LINKS} nodes at once at too few places")
+        return Learned(refusal=f"there were too few places at which {DENSE_LINKS} nodes heard a device")
     whole = Fitter(maps, stretches)
     start = whole.run(Detail.SHARED, _ROUNDS[Detail.SHARED])
     blocks = _blocks(maps, whole.expect(start).chances)
