@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from radiofix.core.capture.windows import Window, plain_link
+from radiofix.core.capture.windows import Window
 from radiofix.core.counting.bursts import BURST_S, Coincidences
 from radiofix.core.counting.counter import Count, Counter
 from radiofix.core.counting.estimator import Estimator
@@ -18,7 +18,6 @@ from radiofix.errors import InputError
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
 from radiofix.pipeline.health import report
-from radiofix.pipeline.health.stuck import StuckWatch
 from radiofix.pipeline.people_model import default_people_model, head_count_of, mismatches
 
 if TYPE_CHECKING:
@@ -34,6 +33,8 @@ UNCALIBRATED = (
 # A passer-by is within earshot along the site's longer side and this much more.
 _EARSHOT_M = 20.0
 _WALKING_MPS = 1.3
+# A sound adapter never gives so many devices in a row the same level.
+_ENOUGH_TO_BE_STUCK = 200
 # Version 1 let a room's computers count by taking this long, or longer, to call anything fixed.
 _WORKING_SPELL_S = 6 * 3600
 
@@ -142,16 +143,17 @@ def placed_windows(
 
 def _from_one_node(id: str, windows: Iterable[Window]) -> Iterator[Placed]:
     """With nothing to place and no other node to judge it by, the windows need no tracker."""
-    up, link, watch = frozenset([id]), plain_link(id), StuckWatch()
+    up, heard = frozenset([id]), 0
+    levels: set[float] = set()
     for window in windows:
-        for device, heard in window.devices.items():
-            if link in heard.levels and not watch.stuck:
-                watch.note(0, device, {0: heard.levels[link][0]})
+        if len(levels) < 2:
+            heard += len(window.devices)
+            levels.update(level for each in window.devices.values() for level, _ in each.levels.values())
         placed = Placed((window, []))
         placed.up = up
         yield placed
-    if watch.stuck:
-        log.warning("warning: %s", report.stuck(id, watch.level_dbm).advice)
+    if len(levels) == 1 and heard >= _ENOUGH_TO_BE_STUCK:
+        log.warning("warning: %s", report.stuck(id, levels.pop()).advice)
 
 
 def _is_one_zone(site: Site) -> bool:
