@@ -67,6 +67,10 @@ class Rig(Bridge):
     speed_mps = property(lambda self: self.truth.speed_mps)
     nose_rad = property(lambda self: self.truth.nose_rad)
 
+    def add_setting(self, line):
+        self._site_file.write_text(f"{self._site_file.read_text()}{line}\n")
+        self.site = load_site(self._site_file)
+
     def _open(self, link):
         return self._stack.enter_context(closing(open_port(link)))
 

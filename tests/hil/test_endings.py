@@ -8,7 +8,6 @@ import pytest
 from radiofix.core.seek.policy import ARRIVED, Decision, Policy
 from radiofix.formats.georeference import Georeference
 from radiofix.formats.search_log import load_search_log
-from radiofix_host.simulation.sitl.autopilot import HOME_LAT, HOME_LON
 from tests.hil import flights
 from tests.hil.rig import START
 
@@ -69,14 +68,12 @@ def test_it_hovers_until_it_must_land_and_its_estimate_is_on_disk_meanwhile(make
 
 @pytest.mark.slow
 def test_on_gps_the_fence_and_the_results_are_in_degrees(make_rig):
-    field = Georeference(HOME_LAT, HOME_LON, *START)
-    fence = [*field.degrees(-3, -3), *field.degrees(12, 7)]
     rig = make_rig(
-        f"fence_deg = {fence}\nheight_m = 3\nceiling_m = 6\napproach_height_m = 3",
-        "bounds = [0, 0, 3, 3]",
-        NEAR,
-        gps=True,
+        "height_m = 3\nceiling_m = 6\napproach_height_m = 3", "bounds = [0, 0, 3, 3]", NEAR, gps=True
     )
+    rig.until(lambda: rig.is_ready, "the autopilot")
+    field = Georeference(*rig.truth.start_deg, *START)
+    rig.add_setting(f"fence_deg = {[*field.degrees(-3, -3), *field.degrees(12, 7)]}")
     flown = flights.search(rig)
     assert flown["arrived"] and flown["from_source_m"] > 1
     assert math.dist(rig.truth.on_site(flown["lat"], flown["lon"]), NEAR) < flown["radius_m"] < 6

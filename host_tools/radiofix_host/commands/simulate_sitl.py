@@ -108,6 +108,8 @@ def run(args: argparse.Namespace) -> int:
             bridge.step(time.monotonic())
 
         _connect(bridge, step, args)
+        if scene.gps:
+            _say("The vehicle stands at latitude {:.6f}, longitude {:.6f}.".format(*bridge.truth.start_deg))
         _say(f"Ready. In another terminal, run:\n  {_seek_command(scene, args)}")
         _fly(bridge, step)
     ending = bridge.summary()

@@ -38,10 +38,7 @@ class Arrival:
         estimate, walls, costs_m = self._world.estimate, self._world.walls, {}
         if estimate is None or estimate.spread_m > _FAR_TOO_VAGUE_M or self._world.may_be_walking():
             return {}
-        close = [
-            place for place in self._world.bursts_at if distance(estimate.x, estimate.y, *place) < _CLOSE_M
-        ]
-        if self._world.is_bursty() and len(close) < _CLOSE_BURSTS:
+        if self._world.is_bursty() and self.close_bursts() < _CLOSE_BURSTS:
             return {}
         # Few bursts rarely place it well enough for the full stand-off. The landing keeps clear in any case.
         nearer_m = _NEARER_M if self._world.is_bursty() else 0.3
@@ -54,6 +51,11 @@ class Arrival:
                 sure = chance >= _SURE and risk < PLAUSIBLE
                 costs_m[cell] = 100 * (1 - chance) + 200 * risk + 3 * abs(off_m) - _ANOTHER_LOOK_M * sure
         return costs_m
+
+    def close_bursts(self) -> int:
+        estimate = self._world.estimate
+        places = self._world.bursts_at
+        return sum([distance(estimate.x, estimate.y, *at) < _CLOSE_M for at in places]) if estimate else 0
 
     def last_look(self, seen: "Observation") -> "bool | None":
         """From where the vehicle has stopped, whether it has arrived. None while it is still listening."""

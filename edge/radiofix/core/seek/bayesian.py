@@ -36,8 +36,8 @@ _VAGUE_M = 12.0
 _LOCATED_M = 4.0
 # The longer no way round a wall turns up, the likelier that the source is on this side of it.
 _MOST_FLOOR_ODDS, _PATIENCE_S = 30.0, 120.0
-# Between bursts there is time to see all the floor near the estimate.
-_BURSTS_FLOOR_ODDS = 6.0
+# Between bursts there is time to see all the floor near the estimate. Patience counts close bursts.
+_BURSTS_FLOOR_ODDS, _PATIENCE_BURSTS = 6.0, 8
 # Between bursts: the route that one nat is worth, and the bursts after which a source counts as out of reach.
 _NAT_M, _ENOUGH_BURSTS = 100.0, 10
 # And the route that a burst heard beside the source is worth.
@@ -233,7 +233,8 @@ class BayesianSearch(Navigator, Policy):
             if self._sweeps == 3:
                 self.world.floor_odds = _MOST_FLOOR_ODDS
             if self.world.is_bursty():
-                self.world.floor_odds = _BURSTS_FLOOR_ODDS
+                extra = max(self._arrival.close_bursts() - _PATIENCE_BURSTS, 0)
+                self.world.floor_odds = min(_BURSTS_FLOOR_ODDS * (1 + extra), _MOST_FLOOR_ODDS)
         return estimate
 
     def _visiting_cost_m(self, cell: int, x: float, y: float, away_m: float, bursty: bool) -> float:

@@ -17,7 +17,7 @@ Mode = tuple[int, int]
 
 ALTITUDE, POSITION, HOLD, RETURN, LAND, OFFBOARD = (2, 0), (3, 0), (4, 3), (4, 5), (4, 6), (6, 0)
 ACCEPTED, TEMPORARILY_REJECTED, UNSUPPORTED, FAILED = 0, 1, 3, 4
-# Where PX4's own simulators start.
+# Where PX4's Gazebo worlds start.
 HOME_LAT, HOME_LON = 47.397742, 8.545594
 # PX4's defaults. An integer parameter is an int here.
 DEFAULTS: dict[str, Any] = {

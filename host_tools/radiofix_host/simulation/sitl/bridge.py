@@ -128,7 +128,8 @@ class Bridge:
             self._setter.hear(message)
         elif kind == "HIL_STATE_QUATERNION" and any(message.attitude_quaternion) and message.lat:
             self.truth.follow(message)
-            if self.vision_up and not self.scene.gps:
+            # Vision that comes before the parameters leaves PX4 with an offset in height.
+            if self.vision_up and self.is_ready and not self.scene.gps:
                 self._send_vision(message)
 
     def _send_vision(self, state: Message) -> None:

@@ -23,6 +23,11 @@ class Truth:
     def is_known(self) -> bool:
         return self._first is not None
 
+    @property
+    def start_deg(self) -> Point:
+        assert self._first
+        return self._first.lat / 1e7, self._first.lon / 1e7
+
     def follow(self, state: Message) -> None:
         w, x, y, z = state.attitude_quaternion
         yaw_rad = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
@@ -42,7 +47,6 @@ class Truth:
         )
 
     def _from_start_m(self, lat: float, lon: float) -> Point:
-        assert self._first
-        first_lat, first_lon = self._first.lat / 1e7, self._first.lon / 1e7
+        first_lat, first_lon = self.start_deg
         east_m = math.radians(lon - first_lon) * EARTH_M * math.cos(math.radians(first_lat))
         return math.radians(lat - first_lat) * EARTH_M, east_m
