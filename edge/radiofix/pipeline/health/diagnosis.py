@@ -39,6 +39,8 @@ _GLANCED_PAIRS, _GLANCED_SAMPLES = 66, 40
 _FOLLOWS_ITS_PLACE = 0.75
 # In a swap, one of the two may fit its own place better by this much, in nats.
 _RELUCTANCE = 1.0
+# One or two people in odd spots must not pass for a change of cards.
+_EVIDENCE_OF_A_CHANGE = 10.0
 
 
 class Verdict(NamedTuple):
@@ -61,6 +63,8 @@ class Swap(NamedTuple):
     since: int
     # The same from each sample on, without the cost of a change.
     ratios: Floats
+    # How many independent samples of the two there are from each on.
+    evidence: Floats
 
 
 class Diagnosis:
@@ -170,18 +174,24 @@ class Diagnosis:
     ) -> Swap:
         at, mean_dbm, sd_db = prediction.without(pair, ~np.isnan(levels_dbm))
         prior = _gain_prior(self.spread_db).astype(np.float32)
+        one_heard = np.isnan(levels_dbm[at][:, pair]).any(axis=1)
 
         def fit(node: int, place: int) -> Floats:
             levels, logs = levels_dbm[at, node], np.zeros((len(weights), len(_GAINS_DB)), np.float32)
             logs[at] = _log_density(levels, mean_dbm[:, place, None] + _GAINS_DB, sd_db[:, place, None])
-            return _log_sum(_from_each_on(np.nan_to_num(logs), weights) + prior, axis=1)
+            logs = np.nan_to_num(logs)
+            # Where only one of the two heard, that is likelier of the one that hangs nearer.
+            audible = prediction.audible(mean_dbm[:, place], sd_db[:, place])
+            logs[at] += (np.log(np.where(np.isnan(levels), 1 - audible, audible)) * one_heard)[:, None]
+            return _log_sum(_from_each_on(logs, weights) + prior, axis=1)
 
         first, second = (fit(node, other) - fit(node, node) for node, other in (pair, pair[::-1]))
         # One node that fits anywhere better than at home must not drag a sound one with it.
         support = np.where(np.minimum(first, second) > -_RELUCTANCE, first + second, -np.inf)
-        support[1:] += math.log(_CARDS_CHANGED)
+        evidence = np.cumsum((weights * np.isin(np.arange(len(weights)), at))[::-1])[::-1]
+        support[1:] += np.where(evidence[1:] >= _EVIDENCE_OF_A_CHANGE, math.log(_CARDS_CHANGED), -np.inf)
         since = int(np.argmax(support))
-        return Swap(float(support[since]), since, first + second)
+        return Swap(float(support[since]), since, first + second, evidence)
 
     def _follow_gains(self, left_out: NDArray[np.bool_]) -> None:
         known = [v for v, out in zip(self.verdicts, left_out, strict=True) if v.evidence > 2 and not out]

@@ -11,7 +11,7 @@ from radiofix.pipeline.health.samples import Levels
 _SAMPLES_PER_NODE, _LEAST_SAMPLES, _MOST_SAMPLES = 12, 120, 400
 # Logs of the odds that a node is misplaced: to trust it again, to stop listening, and to say so.
 # Without a model, to stop listening takes as much as to say so.
-_TRUST, _DISTRUST, _ACCUSE = -1.0, 3.0, 9.0
+_TRUST, _DISTRUST, _ACCUSE = -1.0, 5.0, 16.0
 # The log of the likelihood ratio that shows a swap, by whether there is a model. A formula misleads more.
 _SWAP = {True: 5.0, False: 11.0}
 # It grows with the scatter of the gains beyond this, since wrong gains can pass for a swap.
@@ -151,17 +151,18 @@ class Judge:
             or (plenty and (unknown or abs(verdict.gain_db) > _FAULT_DB + verdict.gain_sd_db))
         }
 
+    def _is_surely_at(self, node: int, place: int) -> bool:
+        homeward, verdict = self._diagnosis.swaps[_pair(node, place)], self.verdict(node)
+        since = min(self._placed_since[node], len(homeward.ratios) - 1)
+        support, evidence = -homeward.ratios[since] / _SWAP[self._calibrated], homeward.evidence[since]
+        needed = _TO_NAME[self._calibrated] if evidence >= _EVIDENCE_FOR_A_SWAP else _OVERWHELMING
+        return bool(support > needed and evidence >= _LEAST_EVIDENCE and verdict.misplaced < _TRUST)
+
     def _fault(self, node: int, verdict: Verdict) -> str | None:
         """It takes more to name a fault than to keep it, so that a doubtful one does not come and go."""
         named, place = self.faults.get(node), self.place_of[node]
         if place != node:
-            homeward = self._diagnosis.swaps[_pair(node, place)].ratios
-            support = -homeward[min(self._placed_since[node], len(homeward) - 1)] / _SWAP[self._calibrated]
-            sure = support > (
-                _TO_NAME[self._calibrated] if verdict.evidence >= _EVIDENCE_FOR_A_SWAP else _OVERWHELMING
-            )
-            sure &= verdict.evidence >= _LEAST_EVIDENCE and verdict.misplaced < _TRUST
-            return "moved" if sure or named == "moved" else None
+            return "moved" if named == "moved" or self._is_surely_at(node, place) else None
         if node in self.misplaced:
             sure = verdict.evidence >= _LEAST_EVIDENCE and verdict.misplaced > _ACCUSE
             if sure or named in ("stuck", "moved"):

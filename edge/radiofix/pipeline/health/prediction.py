@@ -21,6 +21,8 @@ _SLOPE_STEP, _SLOPE_SPREAD = 1.08, 0.25
 # A level that was heard lies above the weakest few, whatever the model expects.
 _FLOOR_SHARE, _FLOOR_EDGE_DB = 0.05, 3.0
 _LEAST_SIGMA_DB = 2.5
+# The chance of being heard, out of range and well within it.
+_RARELY, _USUALLY = 0.1, 0.75
 
 
 class Predictor:
@@ -109,6 +111,11 @@ class Prediction:
         squares += (weighted * device_db).sum(axis=1, keepdims=True)
         noise_db2 = self._noise_db2 * (1 + 1 / (others[at] + self._shrink))
         return at, mean_db + self._base_dbm, np.sqrt(np.maximum(squares - mean_db**2, 0.0) + noise_db2)
+
+    def audible(self, mean_dbm: Floats, sd_db: Floats) -> Floats:
+        """The chance that a node hears a device, from the level that `without` predicts."""
+        above = (mean_dbm - self._base_dbm - self._shape_db.min() - 2 * _FLOOR_EDGE_DB) / (sd_db / 2)
+        return _RARELY + (_USUALLY - _RARELY) / (1 + np.exp(-above.clip(-30, 30)))
 
     def swap_ratios(self, levels_dbm: Floats, first: NDArray[np.intp], second: NDArray[np.intp]) -> Floats:
         """By sample and pair, the log of the likelihood ratio that two nodes hang at each other's places."""
