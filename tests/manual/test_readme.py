@@ -28,3 +28,13 @@ def test_the_extras_are_the_projects():
     extras = tomllib.loads(text_of("pyproject.toml"))["project"]["optional-dependencies"]
     assert set(re.findall(r"`\[(\w+)\]`", README)) == extras.keys() - {"dev"}
     assert all(words[:2] == ["pip", "install"] and "[all]" in words[2] for words in INSTALL)
+
+
+def test_its_figures_are_those_that_the_bench_wrote():
+    table = [
+        line for line in README.partition("## How well")[2].partition("\n## ")[0].splitlines() if "|" in line
+    ]
+    figures = re.findall(r"\d+(?:\.\d+)?(?: m\b| s\b| people|%)?", "".join(table))
+    measured = text_of("docs/figures.md")
+    assert len(figures) > 5
+    assert not [each for each in figures if not re.search(rf"(?<![\d.]){re.escape(each)}(?!\d)", measured)]

@@ -12,6 +12,7 @@ from tests.release import surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
 # Defaults that are now unset, so that the code can tell when a site has chosen, and what stands in for each.
+# The changelog tells of the one difference: with no margin set, the vehicle may crawl through a narrow door.
 RESPELLED = {
     "seek.margin_m is by default 0.25": lambda: SeekSettings().keep_off_m == SeekSettings().radius_m + 0.25,
     "seek.receiver_silence_s is by default 10.0": lambda: receivers._SILENCE_S == 10,
