@@ -157,9 +157,9 @@ def _patch(table: Any, wanted: Mapping[str, Any]) -> None:
 
 def _patch_array(array: Array, wanted: list[Any]) -> None:
     """Item by item, so that those that stay keep their comments."""
-    spelled = ([repr(_alike(item)) for item in each] for each in (array.unwrap(), wanted))
+    old, new = ([repr(_alike(item)) for item in each] for each in (array.unwrap(), wanted))
     for change, start, end, first, last in reversed(
-        difflib.SequenceMatcher(None, *spelled, False).get_opcodes()
+        difflib.SequenceMatcher(None, old, new, False).get_opcodes()
     ):
         if change == "equal":
             continue
