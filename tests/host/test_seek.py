@@ -113,6 +113,7 @@ def test_silence_is_no_reason_to_give_up():
     assert fly(Trial(sealed, BRIEF, (2, 2), (13, 2))).outcome == "time limit"
 
 
+@pytest.mark.slow
 def test_simulate_seek_backs_out_of_dead_ends_and_locate_source_reads_its_log(tmp_path):
     plot, log = tmp_path / "flights.png", tmp_path / "log.csv"
     places = ("--start", "3.5,4.5", "--source", "55.5,34.5")
@@ -138,11 +139,13 @@ def simulate(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_failed_run_counts_as_the_time_limit_and_a_seed_repeats(simulate):
     first, again = (simulate("--policy", "qlearn", "--runs", 4, "--json").stdout for _ in "ab")
     assert first == again and (json.loads(first)["reached"], json.loads(first)["median_s"]) == (0, 30)
 
 
+@pytest.mark.slow
 def test_a_table_is_saved_loaded_and_checked(simulate, tmp_path):
     table = tmp_path / "q.json"
     simulate("--policy", "qlearn", "--table", table)
