@@ -23,10 +23,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bench.measure import Figure, data, run
+from radiofix.formats.readings import ReadingsWriter
 from radiofix.pipeline.health.check import check_nodes
 from radiofix.pipeline.learning.calibrating import calibrate_from
 from radiofix_host import api
 from radiofix_host.api import Model, Position, Reading, Site
+from radiofix_host.simulation.building import Building, Crowd
 
 TITLE = "Calibration without places, and node checks"
 
@@ -204,8 +206,11 @@ def _clocks() -> Iterator[Figure]:
 
 def _day(folder: Path) -> Iterator[Figure]:
     site, readings = data(_WALKS[0]) / "site.toml", folder / "readings.csv"
-    crowd = ("--people", 200, "--randomising", 0, "--fixed", 0, "--passers", 0, "--burst-every", 120)
-    run("radiofix", "simulate", "building", site, "-o", folder, "--minutes", 1440, *crowd)
+    crowd = Crowd(200, randomising=0, fixed_devices=0, passers_per_hour=0, burst_every_s=120)
+    with readings.open("w", newline="") as stream:
+        writer = ReadingsWriter(stream)
+        for reading in Building(api.load_site(site), crowd, 86400).readings():
+            writer.write(reading)
     learning = run("radiofix", "calibrate", site, readings, "-o", folder / "model.json")
     ratio = learning.cpu_s / run("radiofix", "track", site, readings, "-o", folder / "fixes.csv").cpu_s
     yield Figure("a day: time to learn, over time to track", f"{ratio:.1f}×", "≤ 5×", ratio <= 5)

@@ -11,6 +11,7 @@ from bisect import bisect
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
+from typing import Any
 from zlib import crc32
 
 from radiofix.formats.readings import Reading
@@ -127,8 +128,9 @@ class Sightings:
         self._full = len({self.devices[index] for index in kept}) < _FEWEST_DEVICES
         if not self._full:
             self._mask = mask
-            for column in (self.times, self.nodes, self.devices):
-                column[:] = array(column.typecode, (column[index] for index in kept))  # type: ignore[assignment]
+            columns: list[array[Any]] = [self.times, self.nodes, self.devices]
+            for column in columns:
+                column[:] = array(column.typecode, (column[index] for index in kept))
 
 
 def find_clocks(site: Site, readings: Iterable[Reading], share_read: Callable[[], float]) -> Clocks:

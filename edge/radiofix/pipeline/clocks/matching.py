@@ -97,7 +97,8 @@ def _partners(heard: dict[int, Heard]) -> dict[int, list[int]]:
 
 
 def _shares_nothing(own: Heard, others: list[Heard]) -> bool:
-    times, devices = (each[:: len(own.times) // 500 + 1] for each in (own.times, own.devices))
+    step = len(own.times) // 500 + 1
+    times, devices = own.times[::step], own.devices[::step]
     coinciding = (np.mean(np.abs(other.gaps_s(times, devices)) <= 2.0) for other in others)
     return len(times) >= _LEAST_TO_JUDGE and all(share < 0.02 for share in coinciding)
 
