@@ -20,6 +20,7 @@ def parse(data, link_type=RADIOTAP, whole=True, **options):
     parser = FrameParser(**options)
     frame = parser.parse(data, HEADER_READERS[link_type](data), whole)
     counted = [name for name, value in vars(parser).items() if value == 1 and not name.startswith("_")]
+    counted = [name for name in counted if name != "stale_fcs"]  # It is a part of bad_fcs.
     assert len(counted) == (frame is None)
     return frame or counted[0]
 

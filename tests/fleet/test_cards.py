@@ -71,6 +71,8 @@ def test_a_packed_image_gives_a_new_one_unless_it_is_cut_short(tmp_path, image):
     packed.write_bytes(content)
     assert "is packed" in flash(site, packed, status=2).stderr
     assert "also an input" in flash(site, packed, "--image", packed, status=2).stderr
+    secrets = tmp_path / "secrets.toml"
+    assert "also an input" in flash(site, secrets, "--image", packed, status=2).stderr
     flash(site, new, "--image", packed)
     check_flashed(tmp_path, new, image.read_bytes())
 

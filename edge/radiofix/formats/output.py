@@ -6,7 +6,7 @@ import math
 import os
 import stat
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
@@ -45,15 +45,6 @@ def open_output(path: StrPath | None, binary: bool = False, mode: int = 0o666) -
     finally:
         with suppress(FileNotFoundError):
             os.unlink(partial)
-
-
-def refuse_overwrite(output: StrPath | None, inputs: Iterable[StrPath | None]) -> None:
-    """Stops a command whose output would replace one of its inputs."""
-    if output is None or not os.path.isfile(output):
-        return
-    for path in inputs:
-        if path is not None and os.path.exists(path) and os.path.samefile(path, output):
-            raise InputError(f"{output}: is also an input; give the output another name")
 
 
 class TableWriter:

@@ -19,6 +19,7 @@ from pathlib import Path
 from radiofix import __version__, options
 from radiofix.errors import InputError
 from radiofix.formats.output import open_output
+from radiofix.formats.overwriting import guarding_inputs
 from radiofix.formats.sections.hub import Endpoint
 from radiofix_host.fleet.profiles import board_names, load_profile
 
@@ -45,6 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    # With no --image, TARGET is edited in place, and so is read too.
+    with guarding_inputs([args.target] if args.image else [], filter(None, [args.image, args.site])):
+        return _flash(args)
+
+
+def _flash(args: argparse.Namespace) -> int:
     from radiofix_host.fleet import cards, flashing, images, preview, volumes
     from radiofix_host.fleet.deployment import load_deployment
 
