@@ -55,7 +55,7 @@ def test_the_types_have_the_attributes_that_are_listed(example):
 def test_the_example_gives_what_the_commands_give(example):
     folder, first, _ = example
     site, model = first["site"], api.load_model(folder / "model.json")
-    inputs = ["sim/site.toml", "sim/readings.csv", "--model", "model.json"]
+    inputs = ["shop/site.toml", "sim/readings.csv", "--model", "model.json"]
     radiofix("track", *inputs, "-o", "fixes.csv", cwd=folder)
     written = api.read_positions(folder / "fixes.csv")
     assert first["fixes"] == [pytest.approx(fix, abs=0.1) for fix in written] != []
@@ -64,7 +64,7 @@ def test_the_example_gives_what_the_commands_give(example):
     assert [(zone, float(people)) for _, zone, people, _, _ in printed] == [
         (c.zone, c.people) for c in counts
     ]
-    planned = json.loads(radiofix("plan", "sim/site.toml", "--json", cwd=folder).stdout)
+    planned = json.loads(radiofix("plan", "shop/site.toml", "--json", cwd=folder).stdout)
     assert api.plan(site)["median_bound_m"] == planned["median_bound_m"]
 
 
@@ -91,7 +91,7 @@ def test_bad_arguments_and_unknown_nodes_are_named(example, caplog):
 
 def test_another_sites_model_is_refused(example, tmp_path):
     folder, first, _ = example
-    (tmp_path / "site.toml").write_text((folder / "sim/site.toml").read_text().replace('id = "n', 'id = "z'))
+    (tmp_path / "site.toml").write_text((folder / "shop/site.toml").read_text().replace('id = "n', 'id = "z'))
     other, model = api.load_site(tmp_path / "site.toml"), first["model"]
     for use in (api.track, api.count):
         with pytest.raises(api.InputError, match="knows none of the nodes"):
