@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from radiofix.core.capture.windows import Heard, Link, Window
 from radiofix.core.counting.bursts import pool_bursts
-from radiofix.core.tracker import Fix
+from radiofix.core.tracker import Fix, Tracker
 from radiofix.errors import InputError
 from radiofix.formats.model import Model
 from radiofix.formats.site import Site
@@ -65,6 +65,8 @@ class SiteTracker:
         for kind, share in self.split(window).items():
             if share.devices and self.monitors[kind].observe(share):
                 self._take_stock()
+                if self.trackers and self.monitors[kind].gains_have_leapt():
+                    _drop_tracks(self.trackers[kind])
             share = self.monitors[kind].corrected(share)
             results[kind] = (share, self.trackers[kind].update(pool_bursts(share)) if self.trackers else [])
         return results
@@ -122,3 +124,11 @@ class SiteTracker:
             for kind, own in levels.items():
                 shares[kind].devices[device] = Heard(own, heard.random)
         return shares
+
+
+def _drop_tracks(tracker: Tracker) -> None:
+    """A track remembers its levels, and one that settled on wrong ones can stay wrong for minutes."""
+    for_want_of_room = tracker.evicted
+    while len(tracker):
+        tracker.evict()
+    tracker.evicted = for_want_of_room

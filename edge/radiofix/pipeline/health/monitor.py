@@ -21,6 +21,7 @@ _CALM_SAMPLES = 600
 _WIDEST_STRIDE = 10
 _SAMPLES_PER_REVIEW, _FEW_NODES = (3, 30), 12
 _SAMPLES_PER_WINDOW = 4
+_LEAP_DB = 2.0
 _IN_RANGE_DB, _NEAR_NODES = 10.0, 4
 
 
@@ -45,11 +46,12 @@ class NodeMonitor:
         self._stuck = [StuckWatch() for _ in self.ids]
         # A node with sectors or several senders has no one level to predict.
         self.judge: Judge | None = None
+        self._calibrated = calibrated = kind in model.radios
         if count > LEAST_OTHERS and models[0].links == list(map(plain_link, self.ids)):
-            calibrated = kind in model.radios
             predictor = Predictor(cells, level_dbm, prior, models[0].device_spread_db, calibrated)
             self.judge = Judge(predictor, count, calibrated)
         self._calm = 0
+        self._tracked_gains_db = np.zeros(count)
         # For each node that is out: the place and gain of its levels, or None where they are dropped.
         self._remedies: dict[str, tuple[str, float] | None] = {}
         self._standing = self._stand()
@@ -84,6 +86,15 @@ class NodeMonitor:
         self._silence.look_back()
         self.judge = self.judge and self.judge.with_hindsight(self._surely_stuck())
         self._prescribe()
+
+    def gains_have_leapt(self) -> bool:
+        """Whether the corrections to a model's gains have changed much since this was last true."""
+        if not (self.judge and self._calibrated):
+            return False
+        gains_db = np.array([self.judge.gain_db.get(node, 0.0) for node in range(len(self.ids))])
+        if leapt := bool(np.std(gains_db - self._tracked_gains_db) > _LEAP_DB):
+            self._tracked_gains_db = gains_db
+        return leapt
 
     def corrected(self, window: Window) -> Window:
         if not self._remedies:
