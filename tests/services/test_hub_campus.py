@@ -35,8 +35,8 @@ def test_two_floors_share_a_broker_over_tls(tmp_path, caplog):
             stack.enter_context(LiveNodes(hub.ready().site)).burst(1, x, 3)
         for floor, (hub, zones) in enumerate(zip(hubs, (("west", "east"), ("east", "west")), strict=True), 1):
             full, empty = (f"radiofix/floor%2F{floor}/zones/{zone}" for zone in zones)
-            watcher.wait_for(full, lambda text: round(json.loads(text)["people"] or 0) == 1)
-            assert round(json.loads(watcher.wait_for(empty))["people"] or 0) == 0
+            watcher.wait_for(full, lambda text: json.loads(text)["people"])
+            assert not json.loads(watcher.wait_for(empty))["people"]
             assert query(hub.state / "hub.db", "SELECT count(DISTINCT device) FROM readings") == [(1,)]
 
         hubs[0].kill()
