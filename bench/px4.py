@@ -30,7 +30,7 @@ from radiofix_host.simulation.sitl.bridge import Bridge, Scene
 TITLE = "Flights of real PX4"
 PLOT = ROOT / "docs/images/px4-flight.png"
 _START, _SOURCE = (1.5, 1.5), (14.5, 9.0)
-_FIELD = "bounds = [-4, -4, 26, 20]\n[seek]\nheight_m = 5\nceiling_m = 8\napproach_height_m = 3\n"
+_FIELD = "bounds = [-4, -4, 26, 20]\n[seek]\nheight_m = 5\nceiling_m = 8\n"
 
 
 def figures() -> Iterator[Figure]:
