@@ -22,7 +22,12 @@ def rows(path):
 
 
 @pytest.mark.parametrize(
-    "page", [name for page in (ROOT / "README.md", *GUIDES) if (name := name_of(page)) not in CHECKED]
+    "page",
+    [
+        pytest.param(name_of(page), marks=[pytest.mark.slow] * (page in GUIDES))
+        for page in (ROOT / "README.md", *GUIDES)
+        if name_of(page) not in CHECKED
+    ],
 )
 def test_a_page_runs(page, tmp_path):
     follow(page, tmp_path)
