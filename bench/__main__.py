@@ -31,9 +31,9 @@ AREAS = (
 PAGE = ROOT / "docs" / "figures.md"
 INTRODUCTION = """# Measured figures
 
-`make bench` writes this page, and `make bench ARGS=AREA` one section of it. The recordings are public and
-are not part of the project: `RADIOFIX_DATA` names their folder. Nothing here was measured on a Raspberry Pi,
-an ESP32, a live reader or an aircraft.
+`make bench` writes this page, and `make bench ARGS=AREA` one section of it. [The recordings](recordings.md)
+are public, and are not part of the project. Nothing here was measured on a Raspberry Pi, an ESP32, a live
+reader or an aircraft.
 
 """
 
