@@ -102,9 +102,7 @@ def test_captures_hold_the_readings(tmp_path):
         assert (frame[Dot11].addr2 == row["device"]) == (row["random"] == "1")
 
 
-@pytest.mark.slow
 def test_captures_track_as_the_readings_do_under_the_truths_names(tmp_path):
-    # The node check samples devices by name, so the two agree to the millimetre only where all keep theirs.
     out, crowd = tmp_path / "out", ("--people", 4, "--randomising", 0, "--passers", 0)
     radiofix("simulate", "building", "-o", out, "--minutes", 3, *crowd, "--burst-every", 5, "--pcap")
     site, scores = out / "site.toml", []

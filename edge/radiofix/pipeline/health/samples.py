@@ -31,12 +31,13 @@ class Sampler:
         return dict(sorted(levels.items()))
 
     def choose(self, window: Window, stride: int, most: int) -> list[str]:
-        """One device in `stride`, in turn, whatever order they came in."""
+        """One device in `stride`, in turn. They are ranked by levels, since pseudonyms differ by key."""
         self._passed += len(window.devices)
         wanted = min(self._passed // stride, len(window.devices), most)
         if not wanted:
             return []
-        names, self._passed = sorted(window.devices), 0
+        names = sorted(window.devices, key=lambda name: (sorted(window.devices[name].levels.items()), name))
+        self._passed = 0
         self._turn += wanted
         return [names[(self._turn + step) % len(names)] for step in range(wanted)]
 
