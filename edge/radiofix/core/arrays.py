@@ -17,25 +17,25 @@ if TYPE_CHECKING:
     Numbers = TypeVar("Numbers", float, Array)
     FLOAT = np.float64
     SMALL_FLOAT = np.float32
-    largest, total, dot = np.maximum.reduce, np.add.reduce, np.dot
+    argmax, total, dot = np.argmax, np.add.reduce, np.dot
 else:
     Array = object
     try:
         from ulab import numpy as np
 
         FLOAT = SMALL_FLOAT = np.float
-        largest, total, dot = np.max, np.sum, np.dot
+        argmax, total, dot = np.argmax, np.sum, np.dot
     except ImportError:
         import numpy as np
 
         FLOAT = np.float64
         # For bulk state, where half the memory matters more than the last digits.
         SMALL_FLOAT = np.float32
-        # np.max, np.sum and np.dot, without the wrappers that double their cost on small arrays. The two
+        # The same three, without the wrappers that double their cost on small arrays. The two
         # libraries differ in their default axis, so give one for anything but a vector.
-        largest, total, dot = np.maximum.reduce, np.add.reduce, np.ndarray.dot
+        argmax, total, dot = np.ndarray.argmax, np.add.reduce, np.ndarray.dot
 
-__all__ = ["FLOAT", "SMALL_FLOAT", "Array", "dot", "largest", "np", "rows_of", "total"]
+__all__ = ["FLOAT", "SMALL_FLOAT", "Array", "argmax", "dot", "np", "rows_of", "total"]
 
 
 def rows_of(table: "Array", rows: "list[int]", start: int, stop: int) -> "Array":

@@ -122,7 +122,7 @@ class BayesTracker(Tracker):
     def _take(self, track: Track, update: "Update", frozen: float) -> "tuple[float, float]":
         """Makes the update the track's own, with its fix. Gives the widening of the fix's radius."""
         parameters, posterior = self._parameters, update.posterior
-        gaits = track.gaits = total(posterior.chances, axis=1).tolist()
+        gaits = track.gaits = update.gaits
         track.stillness = gaits[STILL] + parameters.strolling_stillness * gaits[STROLLING]
         track.gain_db = float(dot(update.anywhere, posterior.gain_db))
         chances, alike = self._filter.gains.mix(update.anywhere, posterior.gain_db, posterior.gain_db2)

@@ -2,7 +2,7 @@
 
 import math
 
-from radiofix.core.arrays import SMALL_FLOAT, largest, np, total
+from radiofix.core.arrays import SMALL_FLOAT, argmax, dot, np, total
 from radiofix.core.bayes.gain import GainPrior
 from radiofix.core.bayes.hearing import HearingLikelihood
 from radiofix.core.bayes.levels import LevelLikelihood, LinkHistory
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # Keeps 32-bit likelihoods clear of zero.
 _LEAST_LOG = -25.0
+_EVERY_GAIT = np.ones(3, dtype=SMALL_FLOAT)
 
 
 class Update:
@@ -28,6 +29,7 @@ class Update:
         "anywhere",
         "elapsed_s",
         "fit",
+        "gaits",
         "history",
         "log_evidence",
         "of_cells",
@@ -42,8 +44,9 @@ class Update:
     # The likelihood of each cell, and of each gait as a column.
     of_cells: "Array"
     of_gaits: "Array | float"
-    # The posterior summed over the gaits.
+    # The posterior summed over the gaits, and over the cells.
     anywhere: "Array"
+    gaits: "list[float]"
     # The log of p(window | past), and the best cell's log-likelihood, which is 0 at best.
     log_evidence: float
     fit: float
@@ -98,29 +101,28 @@ class Filter:
     ) -> Update:
         update = Update()
         logs, constant, gain_db, gain_db2 = self.levels.update(prior, history, levels, correlation)
-        update.fit = best = float(largest(logs))
+        update.fit = best = float(logs[argmax(logs)])
         silent = self.hearing.silent(levels)
         if len(silent) > self._parameters.silent_links:
             chances = total(prior.chances, axis=0) * np.exp(np.maximum(logs - best, _LEAST_LOG))
-            silent = self.hearing.strongest(silent, prior.start + int(np.argmax(chances)))
+            silent = self.hearing.strongest(silent, prior.start + int(argmax(chances)))
         if silent:
-            weakest_dbm = -gain_db + min([level[1] for level in levels])
-            more, softer_db = self.hearing.update(silent, prior.start, weakest_dbm, gain_db2, 1 - correlation)
+            above_db = gain_db - min([level[1] for level in levels])
+            more, softer_db = self.hearing.update(silent, prior.start, above_db, gain_db2, 1 - correlation)
             logs += more
             gain_db -= softer_db
-            best = float(largest(logs))
+            best = float(logs[argmax(logs)])
         logs -= best
-        update.of_gaits = 1.0
+        update.of_gaits, moving = 1.0, math.exp(-still_evidence)
         update.of_cells = np.exp(np.maximum(logs, _LEAST_LOG))
-        chances = prior.chances * update.of_cells
+        still, strolling, walking = dot(prior.chances, update.of_cells).tolist()
+        evidence = still + (strolling + walking) * moving
+        update.gaits = [still / evidence, strolling * moving / evidence, walking * moving / evidence]
+        chances = prior.chances * (update.of_cells * (1 / evidence))
         if still_evidence:
-            moving = math.exp(-still_evidence)
             update.of_gaits = np.array([[1.0], [moving], [moving]], dtype=SMALL_FLOAT)
             chances *= update.of_gaits
-        update.anywhere = total(chances, axis=0)
-        evidence = float(total(update.anywhere))
-        chances *= 1 / evidence
-        update.anywhere *= 1 / evidence
+        update.anywhere = dot(_EVERY_GAIT, chances)
         update.posterior = Posterior(chances, prior.start, gain_db, gain_db2)
         update.history, update.elapsed_s = history, elapsed_s
         update.log_evidence = best + constant + math.log(evidence)

@@ -9,7 +9,7 @@ case, and the mean is learned instead. A randomised address starts from that, be
 
 import math
 
-from radiofix.core.arrays import np, total
+from radiofix.core.arrays import dot, np
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,8 +46,8 @@ class GainPrior:
         odds = share / (1 - share) * math.sqrt(self._spread_db2 / softening) / alike_db
         mixed = np.exp(np.maximum(gain_db * gain_db * (-narrowing / softening / 2), -20.0))
         mixed += 1 / odds
+        whole = float(dot(mixed, anywhere))
         mixed *= anywhere
-        whole = float(total(mixed))
         return mixed * (1 / whole), 1 - 1 / (whole * odds)
 
     def learn(self, gain_db: float, gain_db2: float, alike: float) -> None:

@@ -6,7 +6,7 @@ A noisy channel or a soft device raises the level that a node needs, by an amoun
 lies below every level that was heard, though, so the ranking holds whatever it is.
 """
 
-from radiofix.core.arrays import np, rows_of, total
+from radiofix.core.arrays import SMALL_FLOAT, dot, np, rows_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ class HearingLikelihood:
         self._grid, self._parameters = grid, parameters
         self._edge_db = sigma_db / _SIGMAS_PER_EDGE
         self._listening = list(range(len(grid.links)))
+        self._ones = np.ones(len(grid.links), dtype=SMALL_FLOAT)
 
     def set_down(self, node_ids: "Iterable[str]") -> None:
         down = set(node_ids)
@@ -41,22 +42,23 @@ class HearingLikelihood:
         return sorted(silent, key=lambda index: -expected[index])[: int(self._parameters.silent_links)]
 
     def update(
-        self, silent: "list[int]", start: int, weakest_dbm: "Array", gain_db2: float, weight: float
+        self, silent: "list[int]", start: int, above_db: "Array", gain_db2: float, weight: float
     ) -> "tuple[Array, Array]":
         """Each cell's log-likelihood but for a constant, and how much softer it makes the device.
 
-        `weakest_dbm` is net of each cell's gain. Silence repeats as shadowing does, so `weight` is how far
-        it is news.
+        `above_db` is each cell's gain less the weakest level. Silence repeats as shadowing does, so `weight`
+        is how far it is news.
         """
-        margin = rows_of(self._grid.level_dbm, silent, start, start + len(weakest_dbm))
-        margin -= weakest_dbm
+        margin = rows_of(self._grid.level_dbm, silent, start, start + len(above_db))
+        margin += above_db
         margin *= 0.5 / self._edge_db
         # σ(z) = (1 + tanh(z / 2)) / 2, which cannot overflow.
         above = np.tanh(margin)
         # p(silent) · 2 / reliability
         chance = (2 / self._parameters.reliability - 1) - above
-        log_likelihood = total(np.log(chance), axis=0)
+        weights = self._ones[: len(silent)] * weight
         # Silence also means a softer device, which offsets hearing only the luckiest links. One Newton step.
-        slope = total((1.0 - above * above) / chance, axis=0) * (0.5 * weight / self._edge_db)
-        softer_db = slope / (slope * (0.5 / self._edge_db) + 1 / gain_db2)
-        return log_likelihood * weight + slope * softer_db * 0.5, softer_db
+        # The log-likelihood's slope in the gain is pull / (2 edge).
+        pull, edge_db = dot(weights, (1.0 - above * above) / chance), self._edge_db
+        softer_db = pull / (pull * (0.5 / edge_db) + 2 * edge_db / gain_db2)
+        return dot(weights, np.log(chance)) + pull * softer_db * (0.25 / edge_db), softer_db

@@ -1,6 +1,6 @@
 """The chance of each gait and cell, kept only for the band of rows that holds nearly all of it."""
 
-from radiofix.core.arrays import SMALL_FLOAT, np, total
+from radiofix.core.arrays import SMALL_FLOAT, dot, np, total
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Posterior:
     def cropped(self, grid: "Grid", anywhere: "Array", negligible: float) -> "Posterior":
         """Without the outer rows that hold next to nothing. `anywhere` is the sum over the gaits."""
         width = grid.row_cells
-        masses = total(anywhere.reshape((len(anywhere) // width, width)), axis=1).tolist()
+        masses = dot(anywhere.reshape((len(anywhere) // width, width)), grid.moments[0, :width]).tolist()
         first, last = 0, len(masses)
         while masses[first] < negligible and last - first > 1:
             first += 1
