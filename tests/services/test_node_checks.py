@@ -11,6 +11,7 @@ from radiofix.pipeline.health.check import check_nodes
 from radiofix.pipeline.replay import windows_of
 from radiofix.pipeline.tracking import SiteTracker
 from radiofix_host import api
+from radiofix_host.simulation.building import Building, Crowd
 from tests import learning_support as hall
 from tests.learning_support import between, louder, missing, stuck, swapped
 from tests.support import data, radiofix
@@ -77,6 +78,22 @@ def test_a_device_that_never_moves_gets_nobody_accused(site, tmp_path):
     ]
     said = radiofix("check", site.path, hall.save(tmp_path / "readings.csv", still)).stdout
     assert "No fault was found" in said and "could not be judged" in said
+
+
+@pytest.mark.parametrize("passers_per_hour", [0, pytest.param(300, marks=pytest.mark.slow)])
+def test_an_empty_site_with_printers_and_a_street_gets_nobody_accused(tmp_path, passers_per_hour, caplog):
+    nodes = [
+        f'[[nodes]]\nid = "n{n}"\nposition = [{7 + n // 7 * 14}, {7 + n % 7 * 14}, 2.5]' for n in range(49)
+    ]
+    (tmp_path / "site.toml").write_text("\n".join(['name = "hall"', "bounds = [0, 0, 98, 98]", *nodes]))
+    site = api.load_site(tmp_path / "site.toml")
+    night = Building(site, Crowd(0, passers_per_hour=passers_per_hour), 900, seed=5)
+    model = api.calibrate(site, night.survey()).model if passers_per_hour else None
+    tracker = SiteTracker(site, model, place=False)
+    with caplog.at_level(logging.WARNING):
+        for window in windows_of(night.readings(), 1, Problems()):
+            tracker.update(window)
+    assert not caplog.messages
 
 
 def test_a_mended_node_is_trusted_again_and_each_change_is_said_once(site, readings, caplog):

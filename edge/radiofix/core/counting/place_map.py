@@ -36,7 +36,7 @@ class PlaceMap:
             patches = min(2 * len(first.links), _MOST_PATCHES) // len(models)
             places += _inside(model.floor, storey, max(patches, _FEWEST_PATCHES))
         self.inside_cells = sum(len(place[3]) for place in places)
-        places += _streets(first.floor, len(first.links)) + _other_floors([each.floor for each in models])
+        places += streets(first.floor, len(first.links)) + _other_floors([each.floor for each in models])
         self.zone_of_place = [place[0] for place in places]
         self.zones = sorted(set(self.zone_of_place) - {STREET, OTHER_FLOOR}) + [STREET, OTHER_FLOOR]
         self.area = np.array([float(len(place[3])) for place in places])
@@ -93,7 +93,7 @@ def _inside(floor: "Floor", storey: int, patches: int) -> "list[Place]":
     return [(key[0], storey, 0.0, parts[key]) for key in sorted(parts)]
 
 
-def _streets(floor: "Floor", nodes: int) -> "list[Place]":
+def streets(floor: "Floor", nodes: int) -> "list[Place]":
     x0, y0, x1, y1 = floor.bounds
     count = max(_CELLS_ALONG_A_STREET, int(2 * math.sqrt(nodes)))
 

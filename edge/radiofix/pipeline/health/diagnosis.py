@@ -84,8 +84,8 @@ class Diagnosis:
         # What a node read before it last changed was read with another gain.
         used = heard & ~left_out & (np.arange(len(heard))[:, None] >= since)
         prediction = self._predictor.fit(levels_dbm, used, self._gain_db)
-        weights = prediction.novelty * float(np.interp(variety_db(levels_dbm), _VARIETY_DB, (0.01, 1)))
-        errors, leanings = [np.zeros((0, 2))], np.full((nodes, nodes), -np.inf)
+        weights = prediction.worth * float(np.interp(variety_db(levels_dbm), _VARIETY_DB, (0.01, 1)))
+        errors, leanings = np.full_like(levels_dbm, np.nan), np.full((nodes, nodes), -np.inf)
         for node in range(nodes):
             at, mean_dbm, sd_db = prediction.without([node], heard)
             if len(at) < 2:
@@ -95,15 +95,14 @@ class Diagnosis:
             leanings[node] = _leanings(node, levels, mean_dbm, sd_db, weights[at])
             verdict = self._judge(node, levels, mean_dbm, sd_db, weights[at], leanings[node])
             self.verdicts[node] = verdict._replace(since=int(at[verdict.since]) if verdict.since else 0)
-            error = (levels - mean_dbm[:, node] - verdict.gain_db) / sd_db[:, node]
-            errors.append(np.c_[error**2, weights[at] * used[at, node]])
+            errors[at, node] = (levels - mean_dbm[:, node] - verdict.gain_db) / sd_db[:, node]
         likeliest = self._likeliest_pairs(levels_dbm, prediction, weights, leanings)
         self.swaps = {
             pair: self._swap(pair, levels_dbm, prediction, weights) for pair in sorted(likeliest | pairs)
         }
-        self._predictor.note_errors(*np.concatenate(errors).T)
+        self._predictor.note_errors(errors, weights[:, None] * used, prediction.nearness)
         self._follow_gains(left_out)
-        return prediction.novelty
+        return prediction.worth
 
     def keep(self, kept: NDArray[np.intp]) -> None:
         """Call when samples are dropped, with the numbers of those that stay."""

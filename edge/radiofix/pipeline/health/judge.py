@@ -15,10 +15,14 @@ _TRUST, _DISTRUST, _ACCUSE = -1.0, 5.0, 16.0
 # The log of the likelihood ratio that shows a swap, by whether there is a model. A formula misleads more.
 _SWAP = {True: 5.0, False: 11.0}
 # It grows with the scatter of the gains beyond this, since wrong gains can pass for a swap.
-_USUAL_SPREAD_DB = {True: 1.5, False: 4.0}
+_USUAL_SPREAD_DB = {True: 2.0, False: 4.0}
 # A walk along one line fits its mirror image too. A swap is named on this much evidence, or if overwhelming.
 _EVIDENCE_FOR_A_SWAP = 22.0
-_EVIDENCE_TO_SWAP, _FEW_NODES = 4.0, 12
+_EVIDENCE_TO_SWAP = 4.0
+# Evidence is counted for a site of so many nodes. A smaller one has fewer places to give it, a larger more.
+_USUAL_NODES, _SIZES = 12, (0.5, 2.0)
+# Among many pairs some fit by chance, so a swap needs this much more for each factor e of nodes beyond that.
+_FOR_MANY_PAIRS = 6.0
 # So many times the ratio that shows it.
 _TO_NAME, _OVERWHELMING = {True: 1.0, False: 1.7}, 5.0
 # A model's gains count as holding once the log of the odds against that is below this.
@@ -48,10 +52,12 @@ class Judge:
         self._placed_since = [0] * count
         self._predictor, self._calibrated = predictor, calibrated
         self._diagnosis = Diagnosis(predictor, count, calibrated)
+        self._size = float(np.clip(count / _USUAL_NODES, *_SIZES))
         self._most_samples = min(max(_SAMPLES_PER_NODE * count, _LEAST_SAMPLES), _MOST_SAMPLES)
 
     def verdict(self, node: int) -> Verdict:
-        return self._diagnosis.verdicts[self.place_of[node]]
+        verdict = self._diagnosis.verdicts[self.place_of[node]]
+        return verdict._replace(evidence=verdict.evidence / self._size)
 
     def is_judged(self, node: int) -> bool:
         return self.verdict(node).evidence >= _LEAST_EVIDENCE and node not in self.misplaced
@@ -115,12 +121,9 @@ class Judge:
             never_was = float(swap.ratios[since]) + needed / 3
             return max((swap.support - needed, swap.since), (never_was, since))
         count = len(self.place_of)
-        if min(self.verdict(node).evidence for node in nodes) < _EVIDENCE_TO_SWAP * min(
-            count / _FEW_NODES, 2
-        ):
+        if min(self.verdict(node).evidence for node in nodes) < _EVIDENCE_TO_SWAP:
             return -math.inf, 0
-        # Among many pairs, some will fit by chance.
-        needed += 2 * math.log(max(count / _FEW_NODES, 1))
+        needed += _FOR_MANY_PAIRS * math.log(max(count / _USUAL_NODES, 1))
         away = {node for node, place in enumerate(self.place_of) if node != place}
         if len(away.union(nodes)) > max(4, count // 4):
             return -math.inf, 0
@@ -154,7 +157,8 @@ class Judge:
     def _is_surely_at(self, node: int, place: int) -> bool:
         homeward, verdict = self._diagnosis.swaps[_pair(node, place)], self.verdict(node)
         since = min(self._placed_since[node], len(homeward.ratios) - 1)
-        support, evidence = -homeward.ratios[since] / _SWAP[self._calibrated], homeward.evidence[since]
+        support = -homeward.ratios[since] / _SWAP[self._calibrated]
+        evidence = homeward.evidence[since] / self._size
         needed = _TO_NAME[self._calibrated] if evidence >= _EVIDENCE_FOR_A_SWAP else _OVERWHELMING
         return bool(support > needed and evidence >= _LEAST_EVIDENCE and verdict.misplaced < _TRUST)
 

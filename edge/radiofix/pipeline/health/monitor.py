@@ -48,7 +48,7 @@ class NodeMonitor:
         self.judge: Judge | None = None
         self._calibrated = calibrated = kind in model.radios
         if count > LEAST_OTHERS and models[0].links == list(map(plain_link, self.ids)):
-            predictor = Predictor(cells, level_dbm, prior, models[0].device_spread_db, calibrated)
+            predictor = Predictor(cells, level_dbm, prior, models[0], calibrated)
             self.judge = Judge(predictor, count, calibrated)
         self._calm = 0
         self._tracked_gains_db = np.zeros(count)

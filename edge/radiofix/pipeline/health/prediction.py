@@ -2,7 +2,8 @@
 
     level = base + slope × shape(place, cell) + the node's gain + the device's gain + noise
 
-The device's gain is Gaussian and is integrated out, which leaves a posterior over the cells.
+The device's gain is Gaussian and is integrated out, which leaves a posterior over the cells. A sample counts
+only as far as it is news, and as far as it is from inside: an empty site hears its printers and the street.
 """
 
 import math
@@ -11,37 +12,46 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from radiofix.core.counting.place_map import streets
+from radiofix.core.radio.link_model import LinkModel
 from radiofix.pipeline.cells import Cells, Floats
 
 LEAST_OTHERS = 3
-# Samples share their shadowing over this distance or share of the nodes' spacing, and at one place this share
-# of their error.
-_SHADOW_M, _SHADOW_SPACINGS, _SHARED = 2.0, 0.3, 0.25
+# Samples share their shadowing over this distance or share of the nodes' spacing.
+_SHADOW_M, _SHADOW_SPACINGS = 2.0, 0.3
+# How much of their error the samples at one place share is learned, within these limits. A walker's share the
+# least. A still device's can seem to share more than all, since its estimated place wanders.
+_SHARED = (0.29, 2.0)
+# So is the share of the samples that come from the street.
+_STREET_SHARE = (0.01, 0.9)
 _SLOPE_STEP, _SLOPE_SPREAD = 1.08, 0.25
 # A level that was heard lies above the weakest few, whatever the model expects.
 _FLOOR_SHARE, _FLOOR_EDGE_DB = 0.05, 3.0
-_LEAST_SIGMA_DB = 2.5
+_LEAST_SIGMA_DB, _WIDEST_ERROR = 2.5, 2.45
 # The chance of being heard, out of range and well within it.
 _RARELY, _USUALLY = 0.1, 0.75
 
 
 class Predictor:
-    """Each `fit` is one round of EM, which starts from the last one's base, slope and noise."""
+    """Each `fit` is one round of EM, which starts from the last one's base, slope, noise and shares."""
 
     def __init__(
-        self, cells: Cells, level_dbm: Floats, prior: Floats, device_spread_db: float, calibrated: bool
+        self, cells: Cells, level_dbm: Floats, prior: Floats, ground: LinkModel, calibrated: bool
     ) -> None:
         shadow_m = max(_SHADOW_M, _SHADOW_SPACINGS * cells.side_m * math.sqrt(len(cells) / len(level_dbm)))
         self._places = np.c_[cells.x / shadow_m, cells.y / shadow_m, cells.storey * 10].astype(np.float32)
         # Levels are counted from those of each cell's loudest few nodes, which are the ones that hear.
-        self._formula_db = (level_dbm - np.sort(level_dbm, axis=0)[-8:].mean()).astype(np.float32)
+        loudest_dbm = np.sort(level_dbm, axis=0)[-8:].mean()
+        self._formula_db = (level_dbm - loudest_dbm).astype(np.float32)
+        self._street_db = (_street_dbm(ground) - loudest_dbm).astype(np.float32)
         self._log_prior = np.log(prior).astype(np.float32)
-        self._device_db2 = device_spread_db**2
+        self._device_db2 = ground.device_spread_db**2
         self._calibrated = calibrated
         # Without a model, a stairwell can make the other nodes put a device on the wrong floor.
         self.knows_floors = calibrated or not cells.storey.any()
         self._base_dbm = math.nan
         self._slope, self._sigma_db = 1.0, 4.5
+        self._shared, self._street_share = _SHARED[0], _STREET_SHARE[0]
 
     def fit(self, levels_dbm: Floats, used: NDArray[np.bool_], gain_db: Floats) -> "Prediction":
         """`levels_dbm` is by sample, oldest first, and node, with NaN for unheard."""
@@ -50,28 +60,48 @@ class Predictor:
         net_db = np.where(used, levels_dbm - gain_db - self._base_dbm, 0.0).astype(np.float32)
         floor_db = float(np.nanquantile(levels_dbm, _FLOOR_SHARE)) - self._base_dbm
 
-        def with_slope(slope: float) -> Prediction:
-            above = np.logaddexp((self._formula_db * slope - floor_db) / _FLOOR_EDGE_DB, 0) * _FLOOR_EDGE_DB
+        def over(formula_db: Floats, log_prior: Floats) -> Prediction:
+            above = np.logaddexp((formula_db - floor_db) / _FLOOR_EDGE_DB, 0) * _FLOOR_EDGE_DB
             noise = (self._sigma_db**2, self._device_db2)
-            return Prediction(net_db, used, above + floor_db, self._log_prior, self._base_dbm, *noise)
+            return Prediction(net_db, used, above + floor_db, log_prior, self._base_dbm, *noise)
 
         powers = (0,) if self._calibrated else (0, -1, 1)
-        trials = {slope: with_slope(slope) for slope in (self._slope * _SLOPE_STEP**each for each in powers)}
-        chances, device_db, _ = trials[self._slope].posterior()
-        novelty = _novelty(chances @ self._places)
+        slopes = (self._slope * _SLOPE_STEP**each for each in powers)
+        trials = {slope: over(self._formula_db * slope, self._log_prior) for slope in slopes}
+        chances, device_db, log_evidence = trials[self._slope].posterior()
+        nearness = _nearness(chances @ self._places)
+
+        places = self._street_db.shape[1]
+        odds = np.full(places, self._street_share / (1 - self._street_share) / places, np.float32)
+        log_odds = over(self._street_db * self._slope, np.log(odds)).posterior()[2] - log_evidence
+        inside = 1 / (1 + np.exp(log_odds.clip(-20, 10)))
+        self._street_share = float(np.clip(1 - inside.mean(), *_STREET_SHARE))
+        # What each adds to the later ones near it, so that many at one place count as about 1 / shared.
+        worth = inside / (1 + self._shared * (nearness @ inside)) ** 2
+
         if len(trials) > 1:
             self._slope = max(
                 trials,
-                key=lambda at: novelty @ trials[at].posterior()[2] - (math.log(at) / _SLOPE_SPREAD) ** 2 / 2,
+                key=lambda at: worth @ trials[at].posterior()[2] - (math.log(at) / _SLOPE_SPREAD) ** 2 / 2,
             )
-        self._base_dbm += float(novelty @ (chances * device_db).sum(axis=1) / novelty.sum())
-        trials[self._slope].novelty = novelty
+        self._base_dbm += float(worth @ (chances * device_db).sum(axis=1) / worth.sum())
+        trials[self._slope].worth, trials[self._slope].nearness = worth, nearness
         return trials[self._slope]
 
-    def note_errors(self, squares: Floats, weights: Floats) -> None:
-        """`squares` are of the errors over their predicted spreads."""
-        ratio = (np.minimum(squares, 6.0) @ weights + 10) / (weights.sum() + 10)
+    def note_errors(self, errors: Floats, weights: Floats, nearness: Floats) -> None:
+        """By sample and node: the errors over their predicted spreads, NaN for none, and their weights."""
+        known = (~np.isnan(errors)).astype(np.float32)
+        errors = np.nan_to_num(errors).clip(-_WIDEST_ERROR, _WIDEST_ERROR)
+        ratio = ((errors**2 * weights).sum() + 10) / ((known * weights).sum() + 10)
         self._sigma_db = max(self._sigma_db * math.sqrt(ratio), _LEAST_SIGMA_DB)
+        # Each node's least-squares ρ in: the correlation of two errors = ρ × their nearness.
+        products = (nearness @ errors * errors).sum(axis=0)
+        pairs = (nearness**2 @ known * known).sum(axis=0)
+        variances = (errors**2).sum(axis=0) / (known.sum(axis=0) + 1e-9)
+        shared = (products / (variances + 1e-6) / (pairs + 1))[pairs > 0]
+        if len(shared):
+            # A bad node raises its neighbours' too, so one below the middle is taken.
+            self._shared = float(np.clip(np.quantile(shared, 1 / 3), *_SHARED))
 
 
 class Prediction:
@@ -85,8 +115,9 @@ class Prediction:
         noise_db2: float,
         device_db2: float,
     ) -> None:
-        # What each sample adds to the later ones.
-        self.novelty: Floats = np.ones(len(used))
+        # What each sample adds to the later ones, and how near it is to each of them.
+        self.worth: Floats = np.ones(len(used))
+        self.nearness: Floats = np.zeros((0, 0))
         self._net_db, self._used, self._shape_db = net_db, used.astype(np.float32), shape_db
         self._log_prior, self._base_dbm = log_prior, base_dbm
         self._noise_db2, self._shrink = noise_db2, noise_db2 / device_db2
@@ -151,8 +182,14 @@ class Prediction:
         )
 
 
-def _novelty(places: Floats) -> Floats:
-    """What each sample adds to the later ones near it: n at one place count as n / (1 + (n − 1) ρ)."""
+def _street_dbm(ground: LinkModel) -> Floats:
+    """The level by node, and by place round the lowest floor."""
+    stretches = streets(ground.floor, len(ground.links))
+    x, y, loss_db = np.array([(x, y, loss_db) for _, _, loss_db, points in stretches for x, y in points]).T
+    return np.array(ground.tabulate(x, y)[0]) - loss_db
+
+
+def _nearness(places: Floats) -> Floats:
+    """From 0 to 1, for each sample and each later one."""
     apart = np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in places.T))
-    later = np.triu(np.exp(-np.minimum(apart, 20)), 1).sum(axis=1)
-    return (1 + later) / (1 + later * _SHARED) - later / (1 + (later - 1) * _SHARED)
+    return np.triu(np.exp(-np.minimum(apart, 20)), 1)
