@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from radiofix.pipeline.cells import Floats
 from radiofix.pipeline.health.diagnosis import Diagnosis, Swap, Verdict
 from radiofix.pipeline.health.prediction import LEAST_OTHERS, Predictor
 from radiofix.pipeline.health.samples import Levels
@@ -61,6 +62,11 @@ class Judge:
 
     def is_judged(self, node: int) -> bool:
         return self.verdict(node).evidence >= _LEAST_EVIDENCE and node not in self.misplaced
+
+    def chance_inside(self, levels_dbm: Floats) -> Floats:
+        """For each row of levels as the nodes read them, the chance that it is not from the street."""
+        gains_db = [self.verdict(node).gain_db for node in range(len(self.place_of))]
+        return self._predictor.chance_inside((levels_dbm - gains_db)[:, np.argsort(self.place_of)])
 
     def review(self, stuck: set[int]) -> bool:
         """Judges the nodes again, with the samples that have come since. Tells whether much has changed."""

@@ -49,7 +49,7 @@ class Predictor:
         self._calibrated = calibrated
         # Without a model, a stairwell can make the other nodes put a device on the wrong floor.
         self.knows_floors = calibrated or not cells.storey.any()
-        self._base_dbm = math.nan
+        self._base_dbm = self._floor_dbm = math.nan
         self._slope, self._sigma_db = 1.0, 4.5
         self._shared, self._street_share = _SHARED[0], _STREET_SHARE[0]
 
@@ -57,24 +57,13 @@ class Predictor:
         """`levels_dbm` is by sample, oldest first, and node, with NaN for unheard."""
         if math.isnan(self._base_dbm):
             self._base_dbm = float(np.nanmean(levels_dbm))
-        net_db = np.where(used, levels_dbm - gain_db - self._base_dbm, 0.0).astype(np.float32)
-        floor_db = float(np.nanquantile(levels_dbm, _FLOOR_SHARE)) - self._base_dbm
-
-        def over(formula_db: Floats, log_prior: Floats) -> Prediction:
-            above = np.logaddexp((formula_db - floor_db) / _FLOOR_EDGE_DB, 0) * _FLOOR_EDGE_DB
-            noise = (self._sigma_db**2, self._device_db2)
-            return Prediction(net_db, used, above + floor_db, log_prior, self._base_dbm, *noise)
-
+        self._floor_dbm = float(np.nanquantile(levels_dbm, _FLOOR_SHARE))
+        levels_dbm = np.where(used, levels_dbm - gain_db, np.nan)
         powers = (0,) if self._calibrated else (0, -1, 1)
         slopes = (self._slope * _SLOPE_STEP**each for each in powers)
-        trials = {slope: over(self._formula_db * slope, self._log_prior) for slope in slopes}
+        trials = {at: self._over(levels_dbm, self._formula_db * at, self._log_prior) for at in slopes}
         chances, device_db, log_evidence = trials[self._slope].posterior()
-        nearness = _nearness(chances @ self._places)
-
-        places = self._street_db.shape[1]
-        odds = np.full(places, self._street_share / (1 - self._street_share) / places, np.float32)
-        log_odds = over(self._street_db * self._slope, np.log(odds)).posterior()[2] - log_evidence
-        inside = 1 / (1 + np.exp(log_odds.clip(-20, 10)))
+        nearness, inside = _nearness(chances @ self._places), self._inside(levels_dbm, log_evidence)
         self._street_share = float(np.clip(1 - inside.mean(), *_STREET_SHARE))
         # What each adds to the later ones near it, so that many at one place count as about 1 / shared.
         worth = inside / (1 + self._shared * (nearness @ inside)) ** 2
@@ -87,6 +76,13 @@ class Predictor:
         self._base_dbm += float(worth @ (chances * device_db).sum(axis=1) / worth.sum())
         trials[self._slope].worth, trials[self._slope].nearness = worth, nearness
         return trials[self._slope]
+
+    def chance_inside(self, levels_dbm: Floats) -> Floats:
+        """For each row of levels, net of the nodes' gains, the chance that it is not from the street."""
+        if math.isnan(self._base_dbm):
+            return np.ones(len(levels_dbm))
+        indoors = self._over(levels_dbm, self._formula_db * self._slope, self._log_prior)
+        return self._inside(levels_dbm, indoors.posterior()[2])
 
     def note_errors(self, errors: Floats, weights: Floats, nearness: Floats) -> None:
         """By sample and node: the errors over their predicted spreads, NaN for none, and their weights."""
@@ -102,6 +98,19 @@ class Predictor:
         if len(shared):
             # A bad node raises its neighbours' too, so one below the middle is taken.
             self._shared = float(np.clip(np.quantile(shared, 1 / 3), *_SHARED))
+
+    def _over(self, levels_dbm: Floats, formula_db: Floats, log_prior: Floats) -> "Prediction":
+        floor_db = self._floor_dbm - self._base_dbm
+        shape_db = np.logaddexp((formula_db - floor_db) / _FLOOR_EDGE_DB, 0) * _FLOOR_EDGE_DB + floor_db
+        net_db = np.nan_to_num(levels_dbm - self._base_dbm).astype(np.float32)
+        noise = (self._sigma_db**2, self._device_db2)
+        return Prediction(net_db, ~np.isnan(levels_dbm), shape_db, log_prior, self._base_dbm, *noise)
+
+    def _inside(self, levels_dbm: Floats, log_evidence_inside: Floats) -> Floats:
+        places = self._street_db.shape[1]
+        odds = np.full(places, self._street_share / (1 - self._street_share) / places, np.float32)
+        log_evidence = self._over(levels_dbm, self._street_db * self._slope, np.log(odds)).posterior()[2]
+        return 1 / (1 + np.exp((log_evidence - log_evidence_inside).clip(-20, 10)))
 
 
 class Prediction:

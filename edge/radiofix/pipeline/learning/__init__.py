@@ -9,6 +9,7 @@ from radiofix.formats.model import Model
 from radiofix.formats.site import Site
 from radiofix.pipeline.calibration import Calibration
 from radiofix.pipeline.calibration.spots import Spots
+from radiofix.pipeline.health.judge import Judge
 from radiofix.pipeline.learning.maps import Detail, MapFitter, cell_count
 from radiofix.pipeline.learning.radio import Learned, learn_radio
 from radiofix.pipeline.learning.tracks import DENSE_LINKS, Stretch, TrackGatherer
@@ -51,15 +52,23 @@ def learn(
     result.warnings += [f"{advice} Its levels were left out." for advice in dict.fromkeys(faulty.values())]
     for kind in (kind for kind in site.kinds if kind in heard):
         left_out = np.array([link[0] in faulty for link in gatherers[kind].links])
-        stretches = gatherers[kind].stretches() + (_pinned(tapped[kind]) if tapped and kind in tapped else [])
-        stretches = [each.without(left_out) for each in stretches]
-        stretches = [each for each in stretches if not np.isnan(each.levels_dbm).all()]
+        gathered = gatherers[kind].stretches() + (_pinned(tapped[kind]) if tapped and kind in tapped else [])
+        gathered = [each.without(left_out) for each in gathered]
+        gathered = [each for each in gathered if not np.isnan(each.levels_dbm).all()]
+        stretches = [each for each in gathered if _is_inside(each, tracker.monitors[kind].judge)]
+        if street_s := sum(each.walked_s for each in gathered) - sum(each.walked_s for each in stretches):
+            result.lines.append(f"{kind}: {street_s / 60:.1f} minutes of walking look like the street's, and are left out")
         maps = MapFitter(site, kind, model)
         learned = learn_radio(maps, stretches, show)
         if learned.fit:
             result.model.radios[kind] = learned.fit
         _describe(kind, maps, stretches, learned, result)
     return result
+
+
+def _is_inside(stretch: Stretch, judge: Judge | None) -> bool:
+    """Passers-by would be taken for walks along the walls, and bend the map to fit."""
+    return bool(stretch.place or not judge or judge.chance_inside(stretch.levels_dbm).mean() > 0.5)
 
 
 def _pinned(spots: Spots) -> list[Stretch]:
