@@ -50,6 +50,15 @@ def test_a_walk_teaches_what_holds_for_other_people(site, learned, trial):
     assert "and a radio map" in "".join(learned.lines) and not learned.warnings
 
 
+def test_passers_by_are_not_learned_from(site, trial):
+    crowd = Crowd(3, 0, fixed_devices=0, passers_per_hour=900, burst_every_s=2, dwell_s=1)
+    learned = calibrate_from(site, hall.scattered(Building(site, crowd, 400).readings()))
+    readings, truth = trial
+    score = api.score(site, api.track(site, readings, learned.model), truth)
+    assert score.mean_m < 0.85 * hall.error_m(site, readings, truth)
+    assert "as from the street" in "".join(learned.lines)
+
+
 def test_the_smoother_agrees_with_summing_over_every_path(site):
     cells = Cells(site.floors, 6)
     count, prior = len(cells), np.full(len(cells), 1 / len(cells))

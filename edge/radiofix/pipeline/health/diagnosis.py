@@ -77,7 +77,7 @@ class Diagnosis:
         self._gain_db = np.zeros(nodes)
 
     def review(self, levels_dbm: Floats, left_out: NDArray[np.bool_], pairs: set[tuple[int, int]]) -> Floats:
-        """Gives each sample's worth. `swaps` gets the likeliest pairs, and those in `pairs`."""
+        """Gives each sample's novelty. `swaps` gets the likeliest pairs, and those in `pairs`."""
         levels_dbm = levels_dbm.astype(np.float32)
         heard, nodes = ~np.isnan(levels_dbm), len(self.verdicts)
         since = np.array([verdict.since for verdict in self.verdicts])
@@ -102,7 +102,7 @@ class Diagnosis:
         }
         self._predictor.note_errors(errors, weights[:, None] * used, prediction.nearness)
         self._follow_gains(left_out)
-        return prediction.worth
+        return prediction.novelty
 
     def keep(self, kept: NDArray[np.intp]) -> None:
         """Call when samples are dropped, with the numbers of those that stay."""

@@ -80,11 +80,11 @@ class Judge:
             return False
         before = (list(self.place_of), self.faults)
         homeward = {_pair(node, place) for node, place in enumerate(self.place_of) if node != place}
-        worth = self._diagnosis.review(samples, np.isin(node_at, list(self.misplaced)), homeward)
+        novelty = self._diagnosis.review(samples, np.isin(node_at, list(self.misplaced)), homeward)
         if not self._swap():
             self._conclude()
         # Those that later ones at the same place have made least useful go first.
-        kept = np.sort(np.argsort(worth, kind="stable")[-self._most_samples :])
+        kept = np.sort(np.argsort(novelty, kind="stable")[-self._most_samples :])
         self._diagnosis.keep(kept)
         self._placed_since = np.searchsorted(kept, self._placed_since).tolist()
         self.samples, self._as_read = samples[kept], self._as_read[kept]

@@ -24,6 +24,8 @@ _SHADOW_M, _SHADOW_SPACINGS = 2.0, 0.3
 _SHARED = (0.29, 2.0)
 # So is the share of the samples that come from the street.
 _STREET_SHARE = (0.01, 0.9)
+# A sample from there still counts for this much, since two swapped nodes can pass for the street.
+_STREET_WORTH = 0.25
 _SLOPE_STEP, _SLOPE_SPREAD = 1.08, 0.25
 # A level that was heard lies above the weakest few, whatever the model expects.
 _FLOOR_SHARE, _FLOOR_EDGE_DB = 0.05, 3.0
@@ -63,26 +65,31 @@ class Predictor:
         slopes = (self._slope * _SLOPE_STEP**each for each in powers)
         trials = {at: self._over(levels_dbm, self._formula_db * at, self._log_prior) for at in slopes}
         chances, device_db, log_evidence = trials[self._slope].posterior()
-        nearness, inside = _nearness(chances @ self._places), self._inside(levels_dbm, log_evidence)
+        nearness = _nearness(chances @ self._places)
+        inside, street_device_db = self._inside(levels_dbm, log_evidence)
         self._street_share = float(np.clip(1 - inside.mean(), *_STREET_SHARE))
         # What each adds to the later ones near it, so that many at one place count as about 1 / shared.
-        worth = inside / (1 + self._shared * (nearness @ inside)) ** 2
+        novelty = (1 + self._shared * nearness.sum(axis=1)) ** -2
+        counted = np.maximum(inside, _STREET_WORTH)
+        worth = counted / (1 + self._shared * (nearness @ counted)) ** 2
 
         if len(trials) > 1:
             self._slope = max(
                 trials,
                 key=lambda at: worth @ trials[at].posterior()[2] - (math.log(at) / _SLOPE_SPREAD) ** 2 / 2,
             )
-        self._base_dbm += float(worth @ (chances * device_db).sum(axis=1) / worth.sum())
-        trials[self._slope].worth, trials[self._slope].nearness = worth, nearness
-        return trials[self._slope]
+        mean_device_db = inside * (chances * device_db).sum(axis=1) + (1 - inside) * street_device_db
+        self._base_dbm += float(novelty @ mean_device_db / novelty.sum())
+        best = trials[self._slope]
+        best.novelty, best.worth, best.nearness = novelty, worth, nearness
+        return best
 
     def chance_inside(self, levels_dbm: Floats) -> Floats:
         """For each row of levels, net of the nodes' gains, the chance that it is not from the street."""
         if math.isnan(self._base_dbm):
             return np.ones(len(levels_dbm))
         indoors = self._over(levels_dbm, self._formula_db * self._slope, self._log_prior)
-        return self._inside(levels_dbm, indoors.posterior()[2])
+        return self._inside(levels_dbm, indoors.posterior()[2])[0]
 
     def note_errors(self, errors: Floats, weights: Floats, nearness: Floats) -> None:
         """By sample and node: the errors over their predicted spreads, NaN for none, and their weights."""
@@ -106,11 +113,14 @@ class Predictor:
         noise = (self._sigma_db**2, self._device_db2)
         return Prediction(net_db, ~np.isnan(levels_dbm), shape_db, log_prior, self._base_dbm, *noise)
 
-    def _inside(self, levels_dbm: Floats, log_evidence_inside: Floats) -> Floats:
+    def _inside(self, levels_dbm: Floats, log_evidence_inside: Floats) -> tuple[Floats, Floats]:
+        """By row: the chance that it is from inside, and the device's gain if it is not."""
         places = self._street_db.shape[1]
         odds = np.full(places, self._street_share / (1 - self._street_share) / places, np.float32)
-        log_evidence = self._over(levels_dbm, self._street_db * self._slope, np.log(odds)).posterior()[2]
-        return 1 / (1 + np.exp((log_evidence - log_evidence_inside).clip(-20, 10)))
+        street = self._over(levels_dbm, self._street_db * self._slope, np.log(odds))
+        chances, device_db, log_evidence = street.posterior()
+        inside = 1 / (1 + np.exp((log_evidence - log_evidence_inside).clip(-20, 10)))
+        return inside, (chances * device_db).sum(axis=1)
 
 
 class Prediction:
@@ -124,7 +134,9 @@ class Prediction:
         noise_db2: float,
         device_db2: float,
     ) -> None:
-        # What each sample adds to the later ones, and how near it is to each of them.
+        # What each sample adds to the later ones; the same for judging the nodes, where the street counts for
+        # little; and how near it is to each later one.
+        self.novelty: Floats = np.ones(len(used))
         self.worth: Floats = np.ones(len(used))
         self.nearness: Floats = np.zeros((0, 0))
         self._net_db, self._used, self._shape_db = net_db, used.astype(np.float32), shape_db

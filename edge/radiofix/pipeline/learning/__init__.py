@@ -56,8 +56,10 @@ def learn(
         gathered = [each.without(left_out) for each in gathered]
         gathered = [each for each in gathered if not np.isnan(each.levels_dbm).all()]
         stretches = [each for each in gathered if _is_inside(each, tracker.monitors[kind].judge)]
-        if street_s := sum(each.walked_s for each in gathered) - sum(each.walked_s for each in stretches):
-            result.lines.append(f"{kind}: {street_s / 60:.1f} minutes of walking look like the street's, and are left out")
+        if outside := len(gathered) - len(stretches):
+            result.lines.append(
+                f"{kind}: {outside:,} of {len(gathered):,} tracks are left out, as from the street"
+            )
         maps = MapFitter(site, kind, model)
         learned = learn_radio(maps, stretches, show)
         if learned.fit:
