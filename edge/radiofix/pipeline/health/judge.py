@@ -16,7 +16,9 @@ _TRUST, _DISTRUST, _ACCUSE = -1.0, 5.0, 16.0
 # The log of the likelihood ratio that shows a swap, by whether there is a model. A formula misleads more.
 _SWAP = {True: 5.0, False: 11.0}
 # It grows with the scatter of the gains beyond this, since wrong gains can pass for a swap.
-_USUAL_SPREAD_DB = {True: 2.0, False: 4.0}
+_USUAL_SPREAD_DB = {True: 1.5, False: 4.0}
+# Of many reviews some show a swap by chance. One look at a whole recording needs only this share of it.
+_IN_HINDSIGHT = 0.8
 # A walk along one line fits its mirror image too. A swap is named on this much evidence, or if overwhelming.
 _EVIDENCE_FOR_A_SWAP = 22.0
 _EVIDENCE_TO_SWAP = 4.0
@@ -54,6 +56,7 @@ class Judge:
         self._predictor, self._calibrated = predictor, calibrated
         self._diagnosis = Diagnosis(predictor, count, calibrated)
         self._size = float(np.clip(count / _USUAL_NODES, *_SIZES))
+        self._swap_ratio = _SWAP[calibrated]
         self._most_samples = min(max(_SAMPLES_PER_NODE * count, _LEAST_SAMPLES), _MOST_SAMPLES)
 
     def verdict(self, node: int) -> Verdict:
@@ -94,6 +97,7 @@ class Judge:
         """Judges all the samples afresh, free of what the first few suggested."""
         self.review(stuck)
         fresh = Judge(self._predictor, len(self.place_of), self._calibrated)
+        fresh._swap_ratio *= _IN_HINDSIGHT
         fresh.samples, fresh._as_read = self._as_read.copy(), self._as_read
         for _ in range(_ROUNDS_OF_HINDSIGHT):
             fresh.faults = {}
@@ -118,9 +122,7 @@ class Judge:
 
     def _margin(self, pair: tuple[int, int], swap: Swap) -> tuple[float, int]:
         """How far a swap is above what it needs, and from which sample. One in force must keep earning it."""
-        needed = _SWAP[self._calibrated] * max(
-            1, self._diagnosis.spread_db / _USUAL_SPREAD_DB[self._calibrated]
-        )
+        needed = self._swap_ratio * max(1, self._diagnosis.spread_db / _USUAL_SPREAD_DB[self._calibrated])
         nodes = [self.place_of.index(place) for place in pair]
         if homing := [node for node, place in zip(nodes, pair[::-1], strict=True) if node == place]:
             since = min(self._placed_since[homing[0]], len(swap.ratios) - 1)

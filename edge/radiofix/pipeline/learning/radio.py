@@ -60,7 +60,9 @@ def learn_radio(maps: MapFitter, stretches: Sequence[Stretch], show: Callable[[f
     best = Detail.SHARED
     least = _LEAST_GAIN if maps.has_map or walked else _LEAST_GAIN_UNANCHORED
     for detail in details[1:]:
-        best = detail if _helps(squares[best], squares[detail], least) else best
+        # Hidden links show little of what a map is worth, so beside proven gains any lead will do.
+        leads = best == Detail.GAINS and errors_db[detail] < errors_db[best]
+        best = detail if leads or _helps(squares[best], squares[detail], least) else best
     if best == Detail.SHARED:
         return Learned(None, "learning predicts held-out links little better", best, errors_db)
     estimate = _climb(maps, whole, stretches, details[1 : best + 1], start)[-1]
