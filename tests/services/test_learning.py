@@ -59,6 +59,12 @@ def test_passers_by_are_not_learned_from(site, trial):
     assert "as from the street" in "".join(learned.lines)
 
 
+def test_a_closed_site_learns_nothing_from_its_street(site):
+    crowd = Crowd(0, 0, fixed_devices=0, passers_per_hour=900, burst_every_s=2)
+    learned = calibrate_from(site, Building(site, crowd, 400).readings())
+    assert not learned.model.radios and "from beyond the bounds" in learned.warnings[0]
+
+
 def test_the_smoother_agrees_with_summing_over_every_path(site):
     cells = Cells(site.floors, 6)
     count, prior = len(cells), np.full(len(cells), 1 / len(cells))

@@ -68,8 +68,10 @@ class Judge:
 
     def chance_inside(self, levels_dbm: Floats) -> Floats:
         """For each row of levels as the nodes read them, the chance that it is not from the street."""
-        gains_db = [self.verdict(node).gain_db for node in range(len(self.place_of))]
-        return self._predictor.chance_inside((levels_dbm - gains_db)[:, np.argsort(self.place_of)])
+        return self._predictor.chance_inside(self._put_right(levels_dbm))
+
+    def lead_over_street(self, levels_dbm: Floats) -> float:
+        return self._predictor.lead_over_street(self._put_right(levels_dbm))
 
     def review(self, stuck: set[int]) -> bool:
         """Judges the nodes again, with the samples that have come since. Tells whether much has changed."""
@@ -103,6 +105,10 @@ class Judge:
             fresh.faults = {}
             fresh.review(stuck)
         return fresh
+
+    def _put_right(self, levels_dbm: Floats) -> Floats:
+        gains_db = [self.verdict(node).gain_db for node in range(len(self.place_of))]
+        return (levels_dbm - gains_db)[:, np.argsort(self.place_of)]
 
     def _swap(self) -> bool:
         """Relabels the likeliest pair, if it is likely enough."""

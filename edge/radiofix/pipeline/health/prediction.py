@@ -27,6 +27,7 @@ _STREET_SHARE = (0.01, 0.9)
 # A sample from there still counts for this much, since two swapped nodes can pass for the street.
 _STREET_WORTH = 0.25
 _SLOPE_STEP, _SLOPE_SPREAD = 1.08, 0.25
+_ANY_SLOPE, _ANY_SHIFT_DB = (0.6, 0.8, 1.0, 1.25), range(-12, 25, 4)
 # A level that was heard lies above the weakest few, whatever the model expects.
 _FLOOR_SHARE, _FLOOR_EDGE_DB = 0.05, 3.0
 _LEAST_SIGMA_DB, _WIDEST_ERROR = 2.5, 2.45
@@ -90,6 +91,23 @@ class Predictor:
             return np.ones(len(levels_dbm))
         indoors = self._over(levels_dbm, self._formula_db * self._slope, self._log_prior)
         return self._inside(levels_dbm, indoors.posterior()[2])[0]
+
+    def lead_over_street(self, levels_dbm: Floats) -> float:
+        """In nats a row, how much better these levels fit the site than the street, each at its own best
+        level and slope. `chance_inside` goes by the site's level, which the street alone would set too."""
+        if math.isnan(self._base_dbm):
+            return math.inf
+        places = self._street_db.shape[1]
+        everywhere = np.full(places, -math.log(places), np.float32)
+        inside, street = (
+            max(
+                self._over(levels_dbm, formula_db * slope + shift_db, log_prior).posterior()[2].mean()
+                for slope in _ANY_SLOPE
+                for shift_db in _ANY_SHIFT_DB
+            )
+            for formula_db, log_prior in ((self._formula_db, self._log_prior), (self._street_db, everywhere))
+        )
+        return float(inside - street)
 
     def note_errors(self, errors: Floats, weights: Floats, nearness: Floats) -> None:
         """By sample and node: the errors over their predicted spreads, NaN for none, and their weights."""

@@ -9,9 +9,9 @@ from radiofix.formats.model import Model
 from radiofix.formats.site import Site
 from radiofix.pipeline.calibration import Calibration
 from radiofix.pipeline.calibration.spots import Spots
-from radiofix.pipeline.health.judge import Judge
 from radiofix.pipeline.learning.maps import Detail, MapFitter, cell_count
 from radiofix.pipeline.learning.radio import Learned, learn_radio
+from radiofix.pipeline.learning.street import from_inside
 from radiofix.pipeline.learning.tracks import DENSE_LINKS, Stretch, TrackGatherer
 from radiofix.pipeline.radios import formula_model
 from radiofix.pipeline.tracking import SiteTracker
@@ -55,22 +55,20 @@ def learn(
         gathered = gatherers[kind].stretches() + (_pinned(tapped[kind]) if tapped and kind in tapped else [])
         gathered = [each.without(left_out) for each in gathered]
         gathered = [each for each in gathered if not np.isnan(each.levels_dbm).all()]
-        stretches = [each for each in gathered if _is_inside(each, tracker.monitors[kind].judge)]
+        stretches = from_inside(gathered, tracker.monitors[kind].judge)
         if outside := len(gathered) - len(stretches):
             result.lines.append(
                 f"{kind}: {outside:,} of {len(gathered):,} tracks are left out, as from the street"
             )
         maps = MapFitter(site, kind, model)
-        learned = learn_radio(maps, stretches, show)
+        if gathered and not stretches:
+            learned = Learned(refusal="all that was heard may have come from beyond the bounds")
+        else:
+            learned = learn_radio(maps, stretches, show)
         if learned.fit:
             result.model.radios[kind] = learned.fit
         _describe(kind, maps, stretches, learned, result)
     return result
-
-
-def _is_inside(stretch: Stretch, judge: Judge | None) -> bool:
-    """Passers-by would be taken for walks along the walls, and bend the map to fit."""
-    return bool(stretch.place or not judge or judge.chance_inside(stretch.levels_dbm).mean() > 0.5)
 
 
 def _pinned(spots: Spots) -> list[Stretch]:
