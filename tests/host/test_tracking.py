@@ -50,7 +50,7 @@ def real_score(name, recording, *options):
 @pytest.mark.parametrize(
     ("name", "recording", "surveyed_m", "unsurveyed_m"),
     [
-        ("office-ble", "walks", 1.45, 2.5),
+        ("office-ble", "walks", 1.45, 2.3),
         ("office-ble", "bursts", 2.75, 4.18),
         ("floor-wifi", "spots", 2.02, 3.91),
         ("flat-wifi", "spots", 1.48, 2.27),
