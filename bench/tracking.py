@@ -117,9 +117,12 @@ def _cost(folder: Path) -> Iterator[Figure]:
         ("1,000 devices", 600, 1.0),
         ("1,000 devices that never stand still", 1, 0.75),
     ):
-        ours, peer = (
-            _replay(folder, 1000, _MINUTES, dwell_s, "--tracker", name) for name in ("bayes", "imm")
-        )
+        # In turn, so that a machine that slows for a while slows both.
+        turns = [
+            [_replay(folder, 1000, _MINUTES, dwell_s, "--tracker", name) for name in ("bayes", "imm")]
+            for _ in range(3)
+        ]
+        ours, peer = (min(runs, key=lambda cost: cost.cpu_s) for runs in zip(*turns, strict=True))
         ratio, speed = peer.cpu_s / ours.cpu_s, _MINUTES * 60 / ours.cpu_s
         measured = f"{ratio:.2f} of imm's speed; {speed:.1f}× real time; {ours.peak_mb:.0f} MB"
         met = ratio >= least and ours.peak_mb <= 80
@@ -146,8 +149,4 @@ def _replay(folder: Path, devices: int, minutes: int, dwell_s: int, *options: ob
         )
         run("radiofix", "calibrate", site, folder / "survey.csv", "-o", model)
     options = ("--model", model, *options, "-o", folder / "fixes.csv")
-    runs = [
-        run("radiofix", "track", site, folder / "readings.csv", *options)
-        for _ in range(3 if minutes == _MINUTES else 1)
-    ]
-    return min(runs, key=lambda cost: cost.cpu_s)
+    return run("radiofix", "track", site, folder / "readings.csv", *options)
